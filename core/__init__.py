@@ -1,0 +1,1 @@
+"""Numerics and raster handling. Nothing here imports QGIS, Qt or osgeo."""

@@ -1,0 +1,24 @@
+"""How a job talks to whoever runs it."""
+
+import logging
+
+_LOG = logging.getLogger("finescale")
+
+
+class Feedback:
+    """Sends messages to the `finescale` logger. Subclass it to show progress or to cancel.
+
+    Its methods are only called on the thread that called the job.
+    """
+
+    def info(self, message: str) -> None:
+        _LOG.info(message)
+
+    def warning(self, message: str) -> None:
+        _LOG.warning(message)
+
+    def progress(self, fraction: float) -> None:
+        """Called with the share of the job that is done, from 0 to 1."""
+
+    def cancelled(self) -> bool:
+        return False

@@ -1,0 +1,1 @@
+"""Point spread functions, variograms, deconvolution and area-to-point kriging."""

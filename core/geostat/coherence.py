@@ -1,0 +1,223 @@
+"""The smallest change that makes a fine image degrade to the coarse one exactly.
+
+With H the sensor and e the misfit at the cells, the change is H' (H H')^-1 e. On complete data
+H H' is a product of two band matrices, solved directly. Nodata spoils that only near the cells
+that it partly covers, and conjugate gradients mend just those.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import cholesky_banded
+from scipy.sparse import csr_matrix
+
+from ..jit import kernel
+from ..separable import Separable
+from ..tile import Array, Axis, Geometry
+from .psf import Psf
+from .sensor import Sensor, footprint
+
+# A misfit's influence is followed until it has shrunk to this share.
+_NEGLIGIBLE = 2e-5
+_MOST_ITERATIONS = 2000
+
+
+def make_coherent(image: Array, coarse: Array, sensor: Sensor) -> None:
+    """Change the valid pixels of `image`, in place, so that it degrades to `coarse`."""
+    seen, cover = sensor.degrade_with_cover(image)
+    misfit = coarse - seen
+    binding = misfit == misfit
+    misfit[~binding] = 0
+    psf, geometry = sensor.psf, sensor.geometry
+    spread = Separable(*(_spread(psf, axis) for axis in geometry))
+    if sensor.disjoint:
+        Separable(*(matrix.sign() for matrix in spread)).add_to(image, misfit)
+        return
+    spread.add_to(image, _solve_complete(misfit, psf, geometry))
+    if cover is not None:
+        partial = np.abs(cover - 1) > 1e-6
+        if (partial & binding).any():
+            misfit = np.where(binding, (coarse - sensor.degrade(image)) * cover, 0)
+            spread.add_to(image, _solve_near(partial, binding, misfit, image == image, sensor))
+
+
+def coherence_halo(psf: Psf, geometry: Geometry) -> int:
+    """How many cells away a change to the data still alters the result of `make_coherent`."""
+    if psf.kind == "box" and geometry.nested:
+        return 0
+    return max(_decay_length(psf, axis.ratio, axis.origin % 1) for axis in geometry)
+
+
+@lru_cache(maxsize=64)
+def _decay_length(psf: Psf, ratio: float, origin: float) -> int:
+    cells = 64
+    # Where the ratio is no whole number, cells take every position on the fine pixels.
+    origins = [origin] if ratio == round(ratio) else np.arange(4) / 4
+    length = 0
+    for shift in origins:
+        weights = footprint(psf, Axis(ratio, shift, range(cells), range(math.ceil(cells * ratio))))
+        gram = (weights @ weights.T).toarray()[1:-1, 1:-1]
+        influence = np.abs(np.linalg.solve(gram, np.eye(len(gram))[-8]))[-8::-1]
+        length = max(length, int(np.flatnonzero(influence > _NEGLIGIBLE * influence[0])[-1]))
+    return length + 1
+
+
+@lru_cache(maxsize=256)
+def _spread(psf: Psf, axis: Axis) -> csr_matrix:
+    return footprint(psf, axis).T.tocsr()
+
+
+@lru_cache(maxsize=256)
+def _gram_bands(psf: Psf, axis: Axis) -> Array:
+    """H H' along one axis: entry (i, radius + d) couples cell i with cell i + d."""
+    gram = (footprint(psf, axis) @ _spread(psf, axis)).tocoo()
+    radius = int(np.abs(gram.row - gram.col).max(initial=0))
+    bands = np.zeros((gram.shape[0], 2 * radius + 1))
+    bands[gram.row, radius + gram.col - gram.row] = gram.data
+    return bands
+
+
+@lru_cache(maxsize=256)
+def _gram_factor(psf: Psf, axis: Axis) -> Array:
+    bands = _gram_bands(psf, axis)
+    lower = bands[:, bands.shape[1] // 2 :].T.copy()
+    lower[0, lower[0] == 0] = 1  # a cell off the axis has no equation
+    return np.ascontiguousarray(cholesky_banded(lower, lower=True))
+
+
+def _solve_complete(misfit: Array, psf: Psf, geometry: Geometry) -> Array:
+    for axis in geometry:
+        _substitute(_gram_factor(psf, axis).astype(misfit.dtype), misfit)
+        misfit = np.ascontiguousarray(misfit.T)
+    return misfit
+
+
+def _solve_near(
+    partial: Array, binding: Array, misfit: Array, valid: Array, sensor: Sensor
+) -> Array:
+    """Solve H M H' x = misfit, with M the valid pixels, on the binding cells near partial ones."""
+    psf, geometry = sensor.psf, sensor.geometry
+    near = partial & binding
+    for _ in geometry:
+        near = np.ascontiguousarray(_widen(near, coherence_halo(psf, geometry)).T)
+    rows, columns = np.nonzero(near & binding)
+    down, across = (_gram_bands(psf, axis) for axis in geometry)
+    stencils = np.empty((len(rows), down.shape[1], across.shape[1]))
+    _fill_stencils(
+        stencils, rows, columns, partial, down, across, valid,
+        *(part for matrix in sensor.footprints for part in _dense_rows(matrix)),
+    )  # fmt: skip
+    solution = np.zeros_like(misfit)
+    solution[rows, columns] = _conjugate_gradients(
+        stencils, rows, columns, misfit[rows, columns].astype(np.float64), *misfit.shape
+    )
+    return solution
+
+
+def _widen(flags: Array, radius: int) -> Array:
+    widened = flags.copy()
+    for shift in range(1, radius + 1):
+        widened[shift:] |= flags[:-shift]
+        widened[:-shift] |= flags[shift:]
+    return widened
+
+
+def _dense_rows(matrix: csr_matrix) -> tuple[Array, Array]:
+    """Each row's first column, and its weights from there on, padded with zeros."""
+    entries = matrix.tocoo()
+    first = np.full(matrix.shape[0], matrix.shape[1], np.int64)
+    np.minimum.at(first, entries.row, entries.col)
+    offsets = entries.col - first[entries.row]
+    weights = np.zeros((matrix.shape[0], offsets.max() + 1))
+    weights[entries.row, offsets] = entries.data
+    return first, weights
+
+
+@kernel
+def _substitute(factor: Array, values: Array) -> None:
+    """Solve L L' x = values for every column at once, in place. L is in LAPACK's band form."""
+    count, width = values.shape
+    for sweep in range(2):
+        for step in range(count):
+            i = step if sweep == 0 else count - 1 - step
+            row = values[i]
+            for d in range(1, min(factor.shape[0], step + 1)):
+                known = values[i - d] if sweep == 0 else values[i + d]
+                weight = factor[d, i - d] if sweep == 0 else factor[d, i]
+                for x in range(width):
+                    row[x] -= weight * known[x]
+            pivot = factor[0, i]
+            for x in range(width):
+                row[x] /= pivot
+
+
+@kernel
+def _fill_stencils(
+    stencils: Array, rows: Array, columns: Array, partial: Array, down: Array, across: Array,
+    valid: Array, top: Array, row_weights: Array, left: Array, column_weights: Array,
+) -> None:  # fmt: skip
+    """Each cell's row of H M H': that of complete data, less what its missing pixels gave."""
+    height, width = stencils.shape[1:]
+    lost = np.empty(width)
+    for n in range(len(rows)):
+        row, column, stencil = rows[n], columns[n], stencils[n]
+        for i in range(height):
+            for j in range(width):
+                stencil[i, j] = down[row, i] * across[column, j]
+        if not partial[row, column]:
+            continue
+        for y in range(top[row], min(top[row] + row_weights.shape[1], valid.shape[0])):
+            for j in range(width):
+                lost[j] = 0.0
+                other = column + j - width // 2
+                if 0 <= other < len(left):
+                    stop = min(left[column], left[other]) + column_weights.shape[1]
+                    for x in range(max(left[column], left[other]), min(stop, valid.shape[1])):
+                        if not valid[y, x]:
+                            own = column_weights[column, x - left[column]]
+                            lost[j] += own * column_weights[other, x - left[other]]
+            for i in range(height):
+                other = row + i - height // 2
+                if 0 <= other < len(top) and 0 <= y - top[other] < row_weights.shape[1]:
+                    shared = row_weights[row, y - top[row]] * row_weights[other, y - top[other]]
+                    for j in range(width):
+                        stencil[i, j] -= shared * lost[j]
+
+
+@kernel
+def _conjugate_gradients(
+    stencils: Array, rows: Array, columns: Array, residual: Array, height: int, width: int
+) -> Array:
+    count, tall, wide = stencils.shape
+    field = np.zeros((height + tall, width + wide))
+    solution, direction, product = np.zeros(count), np.zeros(count), np.zeros(count)
+    enough, previous = 0.0, 1.0
+    for iteration in range(_MOST_ITERATIONS):
+        norm, largest = 0.0, 0.0
+        for n in range(count):
+            norm += residual[n] ** 2
+            largest = max(largest, abs(residual[n]))
+        if iteration == 0:
+            enough = largest * _NEGLIGIBLE / 10
+        if largest <= enough:
+            break
+        for n in range(count):
+            direction[n] = residual[n] + norm / previous * direction[n]
+            field[rows[n] + tall // 2, columns[n] + wide // 2] = direction[n]
+        curvature = 0.0
+        for n in range(count):
+            total = 0.0
+            for i in range(tall):
+                weights, values = stencils[n, i], field[rows[n] + i, columns[n] :]
+                for j in range(wide):
+                    total += weights[j] * values[j]
+            product[n] = total
+            curvature += total * direction[n]
+        if curvature <= 0:
+            break
+        for n in range(count):
+            solution[n] += norm / curvature * direction[n]
+            residual[n] -= norm / curvature * product[n]
+        previous = norm
+    return solution

@@ -1,0 +1,219 @@
+"""Area-to-point kriging in a moving window of 5 x 5 cells (Wang et al. 2016, eq. 6-7).
+
+The weights depend only on a fine pixel's position in its cell, its phase, so they are solved
+once and applied as filters. A window with missing cells needs no weights of its own: kriging
+from the valid cells equals kriging the missing ones from them, then using the full weights.
+"""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from ..jit import kernel
+from ..tile import Array, Axis, Geometry
+from .psf import Psf
+from .support import Lattice, averaged, cell_to_cell, pixel_to_cell, pixel_to_itself
+from .variogram import Variogram
+
+RADIUS = 2
+_SIDE = 2 * RADIUS + 1
+_CELLS = _SIDE * _SIDE
+# One cell more than the window needs: a pixel at the edge may have its centre off the cells.
+_PAD = RADIUS + 1
+
+
+@dataclass(frozen=True)
+class Kriging:
+    """The solved kriging system of a complete window."""
+
+    variogram: Variogram
+    lattices: tuple[Lattice, Lattice]
+    weights: Array  # (phase down, phase across, cell of the window)
+    variances: Array  # (phase down, phase across), for a sill of one
+    precision: Array  # (cell, cell): inverse covariance with the mean filtered out
+
+    @classmethod
+    def solve(cls, variogram: Variogram, psf: Psf, geometry: Geometry) -> "Kriging":
+        unit = replace(variogram, sill=1.0)
+        down, across = lattices = Lattice.of(geometry.rows), Lattice.of(geometry.columns)
+        steps = np.arange(_SIDE)
+        apart = averaged(unit, *(cell_to_cell(psf, lattice, steps) for lattice in lattices))
+        rows, columns = np.divmod(np.arange(_CELLS), _SIDE)
+        system = np.ones((_CELLS + 1, _CELLS + 1))
+        system[:-1, :-1] = apart[abs(rows[:, None] - rows), abs(columns[:, None] - columns)]
+        system[-1, -1] = 0
+        inverse = np.linalg.inv(system)
+
+        to_cells = averaged(unit, *(pixel_to_cell(psf, one, steps - RADIUS) for one in lattices))
+        targets = np.ones((down.points, across.points, _CELLS + 1))
+        targets[..., :-1] = (
+            to_cells.reshape(down.points, _SIDE, across.points, _SIDE)
+            .transpose(0, 2, 1, 3)
+            .reshape(down.points, across.points, _CELLS)
+        )
+        solutions = np.einsum("yxi,ij->yxj", targets, inverse)
+        within = averaged(unit, *(pixel_to_itself(lattice) for lattice in lattices))
+        variances = np.maximum((solutions * targets).sum(axis=-1) - within, 0)
+        weights = np.ascontiguousarray(solutions[..., :-1])
+        return cls(variogram, lattices, weights, variances, -inverse[:-1, :-1])
+
+    def predict(self, coarse: Array, geometry: Geometry) -> Array:
+        """The fine image. It has a value at least wherever a pixel overlaps a valid cell."""
+        padded = np.pad(coarse, _PAD, constant_values=np.nan)
+        down, across = self._places(geometry)
+        fine = np.empty(geometry.pixels.shape, coarse.dtype)
+        _filter_windows(
+            padded, self.weights.astype(coarse.dtype), down.cells, down.phases,
+            across.phases_used, across.slots, fine,
+        )  # fmt: skip
+        self._mend(padded, geometry, fine, variance=False)
+        return fine
+
+    def variance(self, coarse: Array, geometry: Geometry) -> Array:
+        """The kriging variance of each fine pixel, given which cells of `coarse` are valid."""
+        down, across = self._places(geometry)
+        fine = self.variances.astype(coarse.dtype)[np.ix_(down.phases, across.phases)]
+        self._mend(np.pad(coarse, _PAD, constant_values=np.nan), geometry, fine, variance=True)
+        fine *= self.variogram.sill
+        return fine
+
+    def _places(self, geometry: Geometry) -> tuple["_Places", "_Places"]:
+        return _place(self.lattices[0], geometry.rows), _place(self.lattices[1], geometry.columns)
+
+    def _mend(self, padded: Array, geometry: Geometry, fine: Array, variance: bool) -> None:
+        down, across = self._places(geometry)
+        missing = np.isnan(padded)
+        near_valid = _any_in_window(~missing, 1)[RADIUS - 1 : 1 - RADIUS, RADIUS - 1 : 1 - RADIUS]
+        rows, columns = np.nonzero(_any_in_window(missing, RADIUS) & near_valid)
+        _mend_windows(
+            padded, rows, columns, self.weights, self.precision,
+            down.first_pixels, down.phases, across.first_pixels, across.phases, fine, variance,
+        )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class _Places:
+    """Where the fine pixels of one axis lie. Cells count from one before the first."""
+
+    cells: Array
+    phases: Array
+    first_pixels: Array  # of each cell
+    phases_used: Array
+    slots: Array  # of each pixel in a flat (phase used, cell) array
+
+
+@lru_cache(maxsize=256)
+def _place(lattice: Lattice, axis: Axis) -> _Places:
+    cells, phases = lattice.locate(axis)
+    cells, count = cells + 1, len(axis.cells) + 2
+    used, ranks = np.unique(phases, return_inverse=True)
+    first_pixels = np.searchsorted(cells, np.arange(count + 1))
+    return _Places(cells, phases, first_pixels, used, (ranks * count + cells).astype(np.uint32))
+
+
+def _any_in_window(flags: Array, radius: int) -> Array:
+    """For each square window that fits, whether it holds a true flag."""
+    for _ in range(2):
+        count = len(flags) - 2 * radius
+        found = flags[:count].copy(order="K")
+        for shift in range(1, 2 * radius + 1):
+            found |= flags[shift : shift + count]
+        flags = found.T
+    return flags
+
+
+@kernel
+def _filter_windows(
+    padded: Array, weights: Array, row_cells: Array, row_phases: Array,
+    phases_used: Array, slots: Array, fine: Array,
+) -> None:  # fmt: skip
+    """Filter a row of cells once per phase, which vectorises; then deal the values out."""
+    count = padded.shape[1] - 2 * RADIUS
+    by_phase = np.empty(len(phases_used) * count, padded.dtype)
+    for y in range(fine.shape[0]):
+        top = row_cells[y]
+        a, b, c, d, e = (
+            padded[top],
+            padded[top + 1],
+            padded[top + 2],
+            padded[top + 3],
+            padded[top + 4],
+        )
+        for rank in range(len(phases_used)):
+            w = weights[row_phases[y], phases_used[rank]]
+            a0, a1, a2, a3, a4 = w[0], w[1], w[2], w[3], w[4]
+            b0, b1, b2, b3, b4 = w[5], w[6], w[7], w[8], w[9]
+            c0, c1, c2, c3, c4 = w[10], w[11], w[12], w[13], w[14]
+            d0, d1, d2, d3, d4 = w[15], w[16], w[17], w[18], w[19]
+            e0, e1, e2, e3, e4 = w[20], w[21], w[22], w[23], w[24]
+            values = by_phase[rank * count :]
+            for x in range(count):
+                values[x] = (
+                    a0 * a[x] + a1 * a[x + 1] + a2 * a[x + 2] + a3 * a[x + 3] + a4 * a[x + 4]
+                    + b0 * b[x] + b1 * b[x + 1] + b2 * b[x + 2] + b3 * b[x + 3] + b4 * b[x + 4]
+                    + c0 * c[x] + c1 * c[x + 1] + c2 * c[x + 2] + c3 * c[x + 3] + c4 * c[x + 4]
+                    + d0 * d[x] + d1 * d[x + 1] + d2 * d[x + 2] + d3 * d[x + 3] + d4 * d[x + 4]
+                    + e0 * e[x] + e1 * e[x + 1] + e2 * e[x + 2] + e3 * e[x + 3] + e4 * e[x + 4]
+                )  # fmt: skip
+        row = fine[y]
+        for x in range(len(row)):
+            row[x] = by_phase[slots[x]]
+
+
+@kernel
+def _mend_windows(
+    padded: Array, rows: Array, columns: Array, weights: Array, precision: Array,
+    first_rows: Array, row_phases: Array, first_columns: Array, column_phases: Array,
+    fine: Array, variance: bool,
+) -> None:  # fmt: skip
+    """Predict the pixels of cells whose window is incomplete, or add to their variance.
+
+    With Q the precision, the missing cells m are -Q_mm^-1 Q_mv z_v, with covariance Q_mm^-1.
+    """
+    values, work = np.empty(_CELLS), np.empty(_CELLS)
+    missing = np.empty(_CELLS, np.int64)
+    factor = np.empty((_CELLS, _CELLS))
+    factored = -1
+    for n in range(len(rows)):
+        count, pattern = 0, 0
+        for k in range(_CELLS):
+            values[k] = padded[rows[n] + k // _SIDE, columns[n] + k % _SIDE]
+            if np.isnan(values[k]):
+                values[k], missing[count] = 0.0, k
+                count, pattern = count + 1, pattern | 1 << k
+        if pattern != factored:
+            factored = pattern
+            for i in range(count):
+                for j in range(i + 1):
+                    total = precision[missing[i], missing[j]]
+                    for k in range(j):
+                        total -= factor[i, k] * factor[j, k]
+                    factor[i, j] = total / factor[j, j] if j < i else np.sqrt(total)
+        for i in range(count):
+            total = 0.0
+            for k in range(_CELLS):
+                total -= precision[missing[i], k] * values[k]
+            for k in range(i):
+                total -= factor[i, k] * work[k]
+            work[i] = total / factor[i, i]
+        for i in range(count - 1, -1, -1):
+            total = work[i]
+            for k in range(i + 1, count):
+                total -= factor[k, i] * values[missing[k]]
+            values[missing[i]] = total / factor[i, i]
+        for y in range(first_rows[rows[n]], first_rows[rows[n] + 1]):
+            for x in range(first_columns[columns[n]], first_columns[columns[n] + 1]):
+                w = weights[row_phases[y], column_phases[x]]
+                if variance:
+                    for i in range(count):
+                        total = w[missing[i]]
+                        for k in range(i):
+                            total -= factor[i, k] * work[k]
+                        work[i] = total / factor[i, i]
+                        fine[y, x] += work[i] ** 2
+                else:
+                    total = 0.0
+                    for k in range(_CELLS):
+                        total += w[k] * values[k]
+                    fine[y, x] = total

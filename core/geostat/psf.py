@@ -1,0 +1,95 @@
+"""Point spread functions (PSFs): how a cell weighs the fine pixels around its centre."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ..errors import FinescaleError, check_choice
+from ..separable import band_matrix, scale_rows
+from ..tile import SLIVER, Array, Axis
+
+KINDS = ("box", "gaussian", "bicubic")
+DEFAULT_MTF = 0.3
+# Below, undoing the blur amplifies noise hundreds of times; above, the PSF misses part of a cell.
+MTF_RANGE = (0.1, 0.7)
+_GAUSSIAN_SIGMAS = 4
+
+
+def cubic(distance: Array) -> Array:
+    """The cubic convolution kernel with a = -0.5 (Keys 1981)."""
+    d = np.abs(distance)
+    inner = (1.5 * d - 2.5) * d * d + 1
+    outer = ((-0.5 * d + 2.5) * d - 4) * d + 2
+    return np.where(d <= 1, inner, np.where(d < 2, outer, 0.0))
+
+
+@dataclass(frozen=True)
+class Psf:
+    """A separable PSF. `mtf` is the Gaussian's gain at the coarse Nyquist frequency."""
+
+    kind: str = "box"
+    mtf: float = DEFAULT_MTF
+
+    def __str__(self) -> str:
+        return f"gaussian (MTF {self.mtf:.3g})" if self.kind == "gaussian" else self.kind
+
+    @property
+    def sigma(self) -> float:
+        """The Gaussian's width in cells, from exp(-2 pi^2 sigma^2 f^2) = mtf at f = 1/2."""
+        return math.sqrt(-2 * math.log(self.mtf)) / math.pi
+
+    @property
+    def reach(self) -> float:
+        """How far from a cell's centre the PSF has weight, in cells."""
+        return {"box": 0.5, "bicubic": 2.0, "gaussian": _GAUSSIAN_SIGMAS * self.sigma}[self.kind]
+
+    def weight(self, distance: Array, ratio: float) -> Array:
+        """Relative weights of fine pixels whose centres are `distance` pixels from the cell's."""
+        if self.kind == "box":
+            inside = np.minimum(distance + 0.5, ratio / 2) - np.maximum(distance - 0.5, -ratio / 2)
+            return np.where(inside > SLIVER, inside, 0.0)
+        cells = distance / ratio
+        if self.kind == "bicubic":
+            return cubic(cells)
+        return np.where(np.abs(cells) <= self.reach, np.exp(-0.5 * (cells / self.sigma) ** 2), 0.0)
+
+    def matrix(self, axis: Axis) -> csr_matrix:
+        """Weights of (cell, pixel). A row sums to the share of the PSF that falls on the axis."""
+        cells = np.arange(axis.cells.start, axis.cells.stop)
+        centres = axis.origin + (cells + 0.5) * axis.ratio
+        reach = self.reach * axis.ratio + 0.5
+        everywhere = np.floor(centres - reach)[:, None] + np.arange(int(2 * reach) + 2) + 0.5
+        totals = self.weight(everywhere - centres[:, None], axis.ratio).sum(axis=1)
+        weights = band_matrix(
+            centres - axis.pixels.start,
+            reach,
+            len(axis.pixels),
+            lambda distance: self.weight(distance, axis.ratio),
+        )
+        return scale_rows(weights, 1 / totals)
+
+
+BOX = Psf("box")
+
+
+def band_psfs(kind: str, mtf: float | Sequence[float] | None, bands: int) -> tuple[Psf, ...]:
+    """One PSF per band, from the user's choice."""
+    check_choice("PSF", kind, KINDS)
+    if kind != "gaussian":
+        return (Psf(kind),) * bands
+    gains = np.atleast_1d(DEFAULT_MTF if mtf is None else mtf).astype(float)
+    if len(gains) not in (1, bands):
+        raise FinescaleError(
+            f"MTF has {len(gains)} values for {bands} bands. Give one value, or one per band."
+        )
+    low, high = MTF_RANGE
+    for gain in gains:
+        if not low <= gain <= high:
+            raise FinescaleError(
+                f"MTF {gain:g} is out of range. Give the gain at Nyquist, from {low} to {high}; "
+                f"most sensors are near {DEFAULT_MTF}."
+            )
+    return tuple(Psf(kind, float(gain)) for gain in np.broadcast_to(gains, bands))

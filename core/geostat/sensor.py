@@ -1,0 +1,90 @@
+"""What a coarse sensor sees of a fine image. This defines coherence.
+
+A cell's value is the PSF-weighted mean of the valid fine pixels. It is defined only where
+enough of the PSF falls on valid pixels: forcing a sliver to a whole cell's value makes a fringe.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ..separable import Separable, normalise_rows, row_sums, scale_rows
+from ..tile import Array, Axis, Geometry
+from .psf import BOX, Psf
+
+_ANY_COVER = 1e-7
+# Keeps a cover of exactly one half on the same side of the limit in every precision.
+_COVER_SLACK = 1e-4
+
+
+class Sensor:
+    """Degrades fine images of one geometry with one PSF."""
+
+    def __init__(self, psf: Psf, geometry: Geometry) -> None:
+        self.psf = psf
+        self.geometry = geometry
+        self.disjoint = psf.kind == "box" and geometry.nested
+        self.footprints = Separable(*(footprint(psf, axis) for axis in geometry))
+        rows, columns = (np.diff(matrix.indptr) > 0 for matrix in self.footprints)
+        self.outside = ~rows, ~columns
+        # Where footprints overlap, each cell needs pixels of its own or the cells contradict.
+        enough = min(max(0.5, 2 / geometry.pixels_per_cell), 1.0) - _COVER_SLACK
+        self.least_cover = _ANY_COVER if self.disjoint else enough
+
+    def degrade(self, image: Array) -> Array:
+        """The coarse image, with NaN at the cells that too few valid pixels cover."""
+        return self.degrade_with_cover(image)[0]
+
+    def degrade_with_cover(self, image: Array) -> tuple[Array, Array | None]:
+        """Also the share of each PSF that falls on valid pixels, or None if all pixels are."""
+        coarse, cover = _valid_mean(self.footprints, image, self.least_cover)
+        coarse[self.outside[0]] = np.nan
+        coarse[:, self.outside[1]] = np.nan
+        return coarse, cover
+
+    def degrade_everywhere(self, image: Array) -> Array:
+        """As `degrade`, but a barely covered cell takes the mean of the pixels that it has."""
+        coarse = self.degrade(image)
+        missing = np.isnan(coarse)
+        if missing.any() and not self.disjoint:
+            coarse[missing] = _valid_mean(_areas(self.geometry), image, _ANY_COVER)[0][missing]
+        return coarse
+
+
+def blank_unobserved(image: Array, coarse: Array, geometry: Geometry) -> None:
+    """Set the fine pixels that overlap no valid cell to NaN, in place."""
+    missing = np.isnan(coarse)
+    if missing.any():
+        touching = Separable(*(_cells_touching(axis) for axis in geometry))
+        np.copyto(image, np.nan, where=touching((~missing).astype(np.float32)) == 0)
+
+
+@lru_cache(maxsize=256)
+def footprint(psf: Psf, axis: Axis) -> csr_matrix:
+    """Weights of (cell, pixel) that sum to one; none for a cell that mostly lies off the axis."""
+    weights = psf.matrix(axis)
+    if not (psf.kind == "box" and axis.nested):
+        enough = max(0.5, 1 / axis.ratio) - _COVER_SLACK
+        weights = scale_rows(weights, (row_sums(weights) >= enough).astype(float))
+    return normalise_rows(weights)
+
+
+@lru_cache(maxsize=128)
+def _cells_touching(axis: Axis) -> csr_matrix:
+    return BOX.matrix(axis).T.tocsr()
+
+
+@lru_cache(maxsize=8)
+def _areas(geometry: Geometry) -> Separable:
+    return Separable(*(normalise_rows(BOX.matrix(axis)) for axis in geometry))
+
+
+def _valid_mean(weights: Separable, image: Array, least: float) -> tuple[Array, Array | None]:
+    mean = weights(image)
+    if not np.isnan(mean).any():
+        return mean, None
+    valid = image == image
+    cover = weights(valid.astype(image.dtype))
+    total = weights(np.where(valid, image, image.dtype.type(0)))
+    return np.divide(total, cover, out=np.full_like(total, np.nan), where=cover >= least), cover

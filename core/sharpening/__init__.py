@@ -1,0 +1,1 @@
+"""Methods that sharpen coarse bands with the help of fine covariates."""

@@ -1,0 +1,103 @@
+"""Area-to-point regression kriging (Wang, Shi and Atkinson 2016).
+
+Each band is a linear trend in the covariates plus its kriged coarse residual. Without
+covariates the trend is a constant, and this is plain area-to-point kriging.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geostat.coherence import coherence_halo, make_coherent
+from ..geostat.deconvolution import fit_variogram
+from ..geostat.kriging import RADIUS, Kriging
+from ..geostat.psf import Psf
+from ..geostat.sensor import Sensor, blank_unobserved
+from ..tile import Array, Geometry, Tile
+from .method import OUTPUT, Patch
+from .regression import Moments, Regression
+
+TREND, RESIDUAL, VARIANCE = "trend", "residual", "variance"
+
+
+@dataclass(frozen=True)
+class Atprk:
+    psfs: tuple[Psf, ...]
+    regressions: tuple[Regression, ...]
+    krigings: tuple[Kriging, ...]
+    halo: int
+    planes: float = 5
+
+    @classmethod
+    def fit(
+        cls, patches: Sequence[Patch], geometry: Geometry, psfs: Sequence[Psf], variogram: str
+    ) -> "Atprk":
+        regressions, krigings = [], []
+        for band, psf in enumerate(psfs):
+            stacks = [np.concatenate((p.coarse[band, None], p.seen[psf])) for p in patches]
+            regression = Regression.of(Moments.of(stacks))
+            residuals = (stack[0] - regression.predict(stack[1:]) for stack in stacks)
+            regressions.append(regression)
+            krigings.append(
+                Kriging.solve(fit_variogram(residuals, variogram, psf, geometry), psf, geometry)
+            )
+        return cls(tuple(psfs), tuple(regressions), tuple(krigings), kriging_halo(psfs, geometry))
+
+    def apply(self, tile: Tile, products: Collection[str]) -> Iterator[dict[str, Array]]:
+        views = {psf: CoarseView.of(tile, psf) for psf in set(self.psfs)}
+        for coarse, psf, regression, kriging in zip(
+            tile.coarse, self.psfs, self.regressions, self.krigings, strict=True
+        ):
+            view = views[psf]
+            residual = coarse - regression.predict(view.covariates)
+            fine = kriging.predict(residual, tile.geometry)
+            regression.add_to(fine, tile.fine)
+            blank_unobserved(fine, coarse, tile.geometry)
+            if not view.kriging_is_coherent:
+                make_coherent(fine, coarse, view.sensor)
+            results = {OUTPUT: fine}
+            if TREND in products or RESIDUAL in products:
+                results[TREND] = masked_like(fine, regression.predict(tile.fine))
+                results[RESIDUAL] = fine - results[TREND]
+            if VARIANCE in products:
+                results[VARIANCE] = masked_like(fine, kriging.variance(residual, tile.geometry))
+            yield results
+
+    def describe(self, bands: Sequence[str], covariates: Sequence[str]) -> Iterator[str]:
+        for name, psf, regression, kriging in zip(
+            bands, self.psfs, self.regressions, self.krigings, strict=True
+        ):
+            trend = f"trend {regression.formula(covariates)}; " if covariates else ""
+            yield f"{name}: {trend}variogram {kriging.variogram}; PSF {psf}"
+
+
+@dataclass(frozen=True)
+class CoarseView:
+    """A tile's covariates as one PSF sees them."""
+
+    sensor: Sensor
+    covariates: Array
+    # The moving window alone is coherent only for whole, nested box footprints.
+    kriging_is_coherent: bool
+
+    @classmethod
+    def of(cls, tile: Tile, psf: Psf) -> "CoarseView":
+        sensor = Sensor(psf, tile.geometry)
+        seen = np.empty((len(tile.fine), *tile.coarse.shape[1:]), tile.coarse.dtype)
+        for target, covariate in zip(seen, tile.fine, strict=True):
+            target[:] = sensor.degrade_everywhere(covariate)
+        whole = all(len(axis.pixels) == len(axis.cells) * axis.ratio for axis in tile.geometry)
+        return cls(sensor, seen, sensor.disjoint and whole and not np.isnan(tile.fine[:1]).any())
+
+
+def kriging_halo(psfs: Sequence[Psf], geometry: Geometry) -> int:
+    """Cells of context for kriging residuals and then making the result coherent."""
+    # A pixel that straddles two cells may take the window of either.
+    straddle = 0 if geometry.nested else 1
+    return RADIUS + straddle + max(coherence_halo(psf, geometry) for psf in set(psfs))
+
+
+def masked_like(template: Array, image: Array) -> Array:
+    np.copyto(image, np.nan, where=np.isnan(template))
+    return image

@@ -1,0 +1,142 @@
+"""What the runner hands to a method: arrays, and how the coarse pixels lie on the fine ones.
+
+Coarse pixels are called cells throughout. NaN marks nodata in every array.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+# Overlaps thinner than this share of a fine pixel are rounding noise in the geotransforms.
+SLIVER = 1e-4
+
+
+def within(span: range, outer: range) -> slice:
+    """The slice that picks `span` from an array that holds `outer`."""
+    return slice(span.start - outer.start, span.stop - outer.start)
+
+
+def overlap(first: range, second: range) -> range:
+    start = max(first.start, second.start)
+    return range(start, max(start, min(first.stop, second.stop)))
+
+
+def covering(start: float, stop: float, sliver: float = SLIVER) -> range:
+    """The unit intervals that overlap `start` to `stop` by more than a sliver."""
+    return range(math.floor(start + sliver), math.ceil(stop - sliver))
+
+
+class Window(NamedTuple):
+    rows: range
+    columns: range
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.rows), len(self.columns)
+
+    def within(self, outer: "Window") -> tuple[slice, slice]:
+        return within(self.rows, outer.rows), within(self.columns, outer.columns)
+
+    def overlap(self, other: "Window") -> "Window":
+        return Window(overlap(self.rows, other.rows), overlap(self.columns, other.columns))
+
+    def split(self, size: int) -> Iterator["Window"]:
+        for top in range(0, len(self.rows), size):
+            for left in range(0, len(self.columns), size):
+                yield Window(self.rows[top : top + size], self.columns[left : left + size])
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One direction of a pair of grids. Cell i spans `origin + [i, i + 1] * ratio` fine pixels.
+
+    `cells` and `pixels` keep the indices of the whole scene, so that every tile computes
+    the very same positions.
+    """
+
+    ratio: float
+    origin: float
+    cells: range
+    pixels: range
+
+    @classmethod
+    def of_zoom(cls, cells: int, zoom: int) -> "Axis":
+        return cls(float(zoom), 0.0, range(cells), range(cells * zoom))
+
+    @property
+    def periodic(self) -> bool:
+        """Whether all cells lie alike on the fine pixels."""
+        return self.ratio == round(self.ratio)
+
+    @property
+    def nested(self) -> bool:
+        """Whether every fine pixel lies in exactly one cell."""
+        return self.periodic and self.origin == round(self.origin)
+
+    def pixel_centres(self) -> Array:
+        """Positions of the fine pixels' centres, in cells."""
+        return (np.arange(self.pixels.start, self.pixels.stop) + 0.5 - self.origin) / self.ratio
+
+    def cells_over(self, pixels: range) -> range:
+        start, stop = ((edge - self.origin) / self.ratio for edge in (pixels.start, pixels.stop))
+        return overlap(covering(start, stop, SLIVER / self.ratio), self.cells)
+
+    def pixels_under(self, cells: range) -> range:
+        start, stop = (self.origin + edge * self.ratio for edge in (cells.start, cells.stop))
+        return overlap(covering(start, stop), self.pixels)
+
+    def around(self, cells: range, halo: int) -> "Axis":
+        """The part of this axis within `halo` cells of `cells`."""
+        cells = overlap(range(cells.start - halo, cells.stop + halo), self.cells)
+        return replace(self, cells=cells, pixels=self.pixels_under(cells))
+
+
+class Geometry(NamedTuple):
+    rows: Axis
+    columns: Axis
+
+    @classmethod
+    def of_zoom(cls, shape: tuple[int, ...], zoom: int) -> "Geometry":
+        return cls(Axis.of_zoom(shape[-2], zoom), Axis.of_zoom(shape[-1], zoom))
+
+    @property
+    def cells(self) -> Window:
+        return Window(self.rows.cells, self.columns.cells)
+
+    @property
+    def pixels(self) -> Window:
+        return Window(self.rows.pixels, self.columns.pixels)
+
+    @property
+    def nested(self) -> bool:
+        return self.rows.nested and self.columns.nested
+
+    @property
+    def pixels_per_cell(self) -> float:
+        return self.rows.ratio * self.columns.ratio
+
+    def cells_over(self, pixels: Window) -> Window:
+        return Window(self.rows.cells_over(pixels.rows), self.columns.cells_over(pixels.columns))
+
+    def around(self, cells: Window, halo: int) -> "Geometry":
+        return Geometry(
+            self.rows.around(cells.rows, halo), self.columns.around(cells.columns, halo)
+        )
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A small scene of its own: coarse bands and fine covariates, each (band, row, column).
+
+    Where one covariate is missing, all are. `fine` has no bands for a method without covariates.
+    """
+
+    coarse: Array
+    fine: Array
+    geometry: Geometry
