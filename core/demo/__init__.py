@@ -1,0 +1,1 @@
+"""Generated scenes whose fine truth is known."""

@@ -1,0 +1,77 @@
+"""Writes the demo scenes."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+
+from ..demo.fields import channels, ripples
+from ..demo.landscape import BANDS, CLASS_COLOURS, CLASS_NAMES, SPECTRA, Landscape
+from ..feedback import Feedback
+from ..geostat.psf import BOX
+from ..geostat.sensor import Sensor
+from ..raster.encoding import Encoding
+from ..raster.grid import Grid
+from ..raster.layer import Band, FilePath
+from ..raster.runner import Run
+from ..tile import Array, Geometry
+
+_SIZE, _PATTERN_SIZE = 512, 256
+_CORNER, _PIXEL, _CRS = (640_000.0, 5_240_000.0), 5.0, "EPSG:32632"
+
+
+def demodata(
+    output: FilePath, *, seed: int = 0, feedback: Feedback | None = None
+) -> SimpleNamespace:
+    """Fill the folder `output`. The result has each file's path under the file's name."""
+    paths = {"endmember_table": Path(output, "endmembers.csv")}
+    with Run("demodata", {"seed": seed}, feedback=feedback) as run:
+        for name, images, bands, zoom in _rasters(np.random.default_rng(seed)):
+            run.check_cancelled()
+            images = np.array(images, np.float64)
+            if zoom > 1:
+                sensor = Sensor(BOX, Geometry.of_zoom((images.shape[-1] // zoom,) * 2, zoom))
+                images = np.array([sensor.degrade(image) for image in images])
+            grid = Grid.north_up_at(*_CORNER, _PIXEL * zoom, images.shape[1:], _CRS)
+            encoding = Encoding(bands[0].dtype, None)
+            paths[name] = Path(output, f"{name}.tif")
+            values = (np.rint(images) if encoding.integer else images).astype(encoding.dtype)
+            run.create_raster(paths[name], grid, bands, encoding).write(grid.window, values)
+        rows = [("band", *CLASS_NAMES), *zip(BANDS, *SPECTRA.astype(int), strict=True)]
+        table = "".join(f"{','.join(map(str, row))}\n" for row in rows)
+        run.create_text(paths["endmember_table"]).write_text(table)
+    return SimpleNamespace(output=Path(output), **paths)
+
+
+def _rasters(
+    rng: np.random.Generator,
+) -> Iterator[tuple[str, Array | Sequence[Array], list[Band], int]]:
+    """Each file's name, fine bands, their descriptions, and the zoom to degrade them by."""
+    land = Landscape.generate(rng, _SIZE)
+    spectral = [Band(n, "uint16", colour=n if n in BANDS[:3] else "undefined") for n in BANDS]
+    yield "truth", land.reflectance, spectral, 1
+    yield "coarse", land.reflectance, spectral, 4
+    yield "pan", [land.pan], [Band("pan", "uint16")], 1
+
+    palette = {code: (*colour, 255) for code, colour in enumerate(CLASS_COLOURS, start=1)}
+    yield "landcover", [land.classes + 1], [Band("land cover", "uint8", palette=palette)], 1
+    shares = [land.classes == index for index in range(len(CLASS_NAMES))]
+    yield "fractions", shares, [Band(name) for name in CLASS_NAMES], 4
+
+    yield "temperature_truth", [land.temperature], [Band("temperature", unit="K")], 1
+    yield "temperature", [land.temperature], [Band("temperature", unit="K")], 8
+    yield "ndvi", [land.ndvi], [Band("NDVI")], 1
+    yield "elevation", [land.elevation], [Band("elevation", unit="m")], 1
+
+    truth = channels(rng, _PATTERN_SIZE)
+    yield "channels_truth", [truth], [Band("channel", "uint8")], 1
+    yield "channels", [truth], [Band("channel")], 8
+    yield "channels_training", [channels(rng, _PATTERN_SIZE)], [Band("channel", "uint8")], 1
+
+    colours = [Band(name, "uint8", colour=name) for name in ("red", "green", "blue")]
+    truth = ripples(rng, _PATTERN_SIZE).clip(0, 255)
+    yield "texture_truth", truth, colours, 1
+    yield "texture", truth, [replace(band, dtype="float32") for band in colours], 8
+    yield "texture_reference", ripples(rng, _PATTERN_SIZE).clip(0, 255), colours, 1

@@ -1,0 +1,208 @@
+"""Fits and applies any method that downscales continuous bands, and measures its coherence."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..geostat.sensor import Sensor
+from ..raster.encoding import Encoding
+from ..raster.layer import Band, FilePath
+from ..raster.runner import Run
+from ..raster.scene import Group, Scene
+from ..sharpening.method import OUTPUT, Model
+from ..tile import Array, Tile, Window
+
+COHERENCE_LIMIT = 1e-4
+
+
+@dataclass(frozen=True)
+class Downscaled:
+    """`coherence_error` is the largest misfit of any band, as a share of that band's range."""
+
+    output: Path
+    coherence_error: float
+
+
+@dataclass(frozen=True)
+class Product:
+    """An optional float32 output on the fine grid."""
+
+    path: FilePath | None
+    bands: Sequence[Band]
+
+    @classmethod
+    def per_band(cls, path: FilePath | None, scene: Scene, name: str, power: str = "") -> "Product":
+        units = [f"{band.unit}{power}" if band.unit else "" for band in scene.bands]
+        return cls(
+            path,
+            [Band(f"{b.name} {name}", unit=u) for b, u in zip(scene.bands, units, strict=True)],
+        )
+
+
+@dataclass
+class Fidelity:
+    """How the stored values of one band compare with its coarse values."""
+
+    error: float = 0.0
+    low: float = math.inf
+    high: float = -math.inf
+    clamped: int = 0  # cells left out because a pixel of theirs was clamped
+
+    def merge(self, other: "Fidelity") -> None:
+        self.error, self.clamped = max(self.error, other.error), self.clamped + other.clamped
+        self.low, self.high = min(self.low, other.low), max(self.high, other.high)
+
+    @property
+    def span(self) -> float:
+        """The band's range, or its size if it is constant."""
+        return self.high - self.low if self.high > self.low else max(abs(self.high), 1e-30)
+
+
+def downscale(
+    run: Run,
+    scene: Scene,
+    fit: Callable[[Group, float], Model],
+    output: FilePath,
+    data_type: str,
+    products: Mapping[str, Product] | None = None,
+    coherent: bool = True,
+) -> Downscaled:
+    """`fit` gets a group, and the progress that it may reach."""
+    encoding = Encoding.like(scene.bands, data_type, scene.may_have_holes)
+    writers = {
+        OUTPUT: run.create_raster(output, scene.grid, without_palettes(run, scene.bands), encoding)
+    }
+    for name, product in (products or {}).items():
+        if product.path:
+            writers[name] = run.create_raster(product.path, scene.grid, product.bands, Encoding())
+    run.feedback.info(f"Output grid: {scene.grid}.")
+    run.limit_cache(1200 / scene.grid.shape[0])
+
+    models = []
+    for number, group in enumerate(scene.groups, start=1):
+        model = fit(group, 0.15 * number / len(scene.groups))
+        rows, columns = group.geometry
+        run.feedback.info(f"{group.coarse.label}: ratio {columns.ratio:.6g} x {rows.ratio:.6g}.")
+        for line in model.describe(
+            *([band.name for band in stack.bands] for stack in (group.coarse, scene.fine))
+        ):
+            run.feedback.info(line)
+        models.append(model)
+
+    layouts = {name: (writer.bands, writer.encoding) for name, writer in writers.items()}
+    task = _TileTask(scene, tuple(models), layouts)
+    totals = [Fidelity() for _ in scene.bands]
+    for fidelities in run.write_tiles(task, writers, task.bytes_needed):
+        for total, fidelity in zip(totals, fidelities, strict=True):
+            total.merge(fidelity)
+    for band, total in zip(scene.bands, totals, strict=True):
+        _report(run, band, total, encoding, coherent)
+    return Downscaled(Path(output), max(total.error / total.span for total in totals))
+
+
+def without_palettes(run: Run, bands: Sequence[Band]) -> list[Band]:
+    for band in bands:
+        if band.palette:
+            run.feedback.warning(
+                f"Band '{band.name}' has a colour table, but its values are treated as "
+                "measurements. If they are class codes, the result is meaningless."
+            )
+    return [replace(band, palette={}) for band in bands]
+
+
+@dataclass(frozen=True)
+class _TileTask:
+    scene: Scene
+    models: tuple[Model, ...]
+    layouts: Mapping[str, tuple[Sequence[Band], Encoding]]
+
+    def __call__(self, window: Window) -> tuple[dict[str, Array], list[Fidelity]]:
+        stored = {
+            name: np.empty((len(bands), *window.shape), encoding.dtype)
+            for name, (bands, encoding) in self.layouts.items()
+        }
+        fidelities = [Fidelity() for _ in self.scene.bands]
+        for group, model in zip(self.scene.groups, self.models, strict=True):
+            cells = group.geometry.cells_over(window)
+            tile = self.scene.read(group, group.geometry.around(cells, model.halo))
+            if np.isnan(tile.coarse).all() or (len(tile.fine) and np.isnan(tile.fine[0]).all()):
+                for name, (_, encoding) in self.layouts.items():
+                    by_band = stored[name].reshape(len(self.scene.bands), -1)
+                    by_band[list(group.positions)] = encoding.nodata
+                continue
+            results = model.apply(tile, self.layouts.keys())
+            for index, (position, images) in enumerate(zip(group.positions, results, strict=True)):
+                self._store(images, position, window.within(tile.geometry.pixels), stored)
+                sensor = Sensor(model.psfs[index], tile.geometry)
+                fidelities[position] = _measure(images[OUTPUT], tile, index, sensor, window)
+        return stored, fidelities
+
+    def _store(
+        self,
+        images: Mapping[str, Array],
+        position: int,
+        core: tuple[slice, slice],
+        stored: Mapping[str, Array],
+    ) -> None:
+        for name, (bands, encoding) in self.layouts.items():
+            # A product may have several planes for each coarse band.
+            planes = images[name].reshape(-1, *images[name].shape[-2:])
+            for index, plane in enumerate(planes, start=position * len(planes)):
+                encoding.store(plane, bands[index], core, stored[name][index])
+
+    def bytes_needed(self, size: int) -> float:
+        scene = self.scene
+        stored = sum(len(bands) * np.dtype(e.dtype).itemsize for bands, e in self.layouts.values())
+        working = 0.0
+        for group, model in zip(scene.groups, self.models, strict=True):
+            pixels = math.prod(size + 2 * (model.halo + 1) * axis.ratio for axis in group.geometry)
+            coarse_planes = 2 * len(group.positions) / group.geometry.pixels_per_cell
+            working = max(working, pixels * (model.planes + len(scene.fine.bands) + coarse_planes))
+        # A finished tile waits for the writer while the next is made.
+        return working * np.dtype(scene.dtype).itemsize + 2 * stored * size**2
+
+
+def _measure(image: Array, tile: Tile, band: int, sensor: Sensor, window: Window) -> Fidelity:
+    """Over the cells whose first pixel is in the window, so that each is counted once."""
+    own = []
+    for axis, span in zip(tile.geometry, window, strict=True):
+        firsts = np.maximum(axis.origin + np.array(axis.cells) * axis.ratio, 0)
+        own.append(slice(*np.searchsorted(firsts, [span.start, span.stop])))
+    coarse = tile.coarse[band][tuple(own)]
+    with np.errstate(invalid="ignore"):
+        misfit = np.abs(sensor.degrade(image)[tuple(own)] - coarse)
+    clamped = misfit == np.inf
+    misfit[clamped] = 0
+    return Fidelity(
+        float(np.fmax.reduce(misfit, axis=None, initial=0)),
+        float(np.fmin.reduce(coarse, axis=None, initial=np.inf)),
+        float(np.fmax.reduce(coarse, axis=None, initial=-np.inf)),
+        int(np.count_nonzero(clamped)),
+    )
+
+
+def _report(run: Run, band: Band, fidelity: Fidelity, encoding: Encoding, coherent: bool) -> None:
+    if fidelity.low > fidelity.high:
+        run.feedback.warning(f"Band '{band.name}' has no valid pixel, so its output is empty.")
+        return
+    line = (
+        f"{band.name}: measured coherence: largest misfit {fidelity.error:.3g}, "
+        f"{fidelity.error / fidelity.span:.2g} of the range"
+    )
+    if encoding.integer:
+        line += ", with rounding"
+    if fidelity.clamped:
+        line += (
+            f"; {fidelity.clamped} coarse pixels are left out because values were clamped to "
+            f"{encoding.dtype} (DATA_TYPE=float32 avoids that)"
+        )
+    rounding = (
+        abs(band.scale) if encoding.integer else 1e-6 * max(abs(fidelity.low), abs(fidelity.high))
+    )
+    if coherent and fidelity.error > COHERENCE_LIMIT * fidelity.span + rounding:
+        run.feedback.warning(f"{line}. That is above the limit of {COHERENCE_LIMIT:g}.")
+    else:
+        run.feedback.info(f"{line}.")

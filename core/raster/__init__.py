@@ -1,0 +1,1 @@
+"""Everything that touches files: sources, grids, masks, writing and running tiles."""

@@ -1,0 +1,97 @@
+"""Turns computed floats into stored values: scaled, rounded, clamped, and never nodata by chance."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import check_choice
+from ..jit import kernel
+from ..tile import Array
+from .layer import Band
+from .source import can_store
+
+DATA_TYPES = ("same", "float32")
+
+
+@dataclass(frozen=True)
+class Encoding:
+    dtype: str = "float32"
+    nodata: float | None = math.nan
+
+    @classmethod
+    def like(cls, bands: Sequence[Band], data_type: str, may_have_holes: bool) -> "Encoding":
+        """The bands' own type and nodata where they agree, or the user's float32."""
+        check_choice("DATA_TYPE", data_type, DATA_TYPES)
+        own = np.result_type(*{band.dtype for band in bands})
+        dtype = own if data_type == "same" else np.dtype(np.float32)
+        tags = {band.nodata for band in bands}
+        shared = next(iter(tags)) if len(tags) == 1 else None
+        if dtype == own and shared is not None and can_store(dtype, shared):
+            return cls(dtype.name, shared)
+        if dtype.kind == "f":
+            return cls(dtype.name)
+        # The extreme that real data is least likely to hold. Zero is often real.
+        spare = np.iinfo(dtype).max if dtype.kind == "u" else np.iinfo(dtype).min
+        return cls(dtype.name, max(min(spare, 2**53), -(2**53)) if may_have_holes else None)
+
+    @property
+    def integer(self) -> bool:
+        return np.dtype(self.dtype).kind != "f"
+
+    def store(self, image: Array, band: Band, core: tuple[slice, slice], target: Array) -> None:
+        """Encode `image[core]` into `target`.
+
+        `image` is left holding what a reader would get back, with infinity where a value had
+        to be clamped, so that coherence can be measured on the stored values.
+        """
+        if self.integer:
+            nodata = math.nan if self.nodata is None else self.nodata
+            limits = np.iinfo(self.dtype)
+            low, high = max(limits.min, -(2**53)), min(limits.max, 2**53)
+            constants = [
+                band.scale,
+                band.offset,
+                low + (low == nodata),
+                high - (high == nodata),
+                nodata,
+            ]
+            wide = image.astype(np.float64, copy=False) if limits.bits > 16 else image
+            _store_integers(
+                wide, np.array(constants, wide.dtype), core[0].start, core[1].start, target
+            )
+            if wide is not image:
+                image[:] = wide
+            return
+        scaled = (band.scale, band.offset) != (1, 0)
+        target[:] = (image[core] - band.offset) / band.scale if scaled else image[core]
+        if self.nodata is not None and not math.isnan(self.nodata):
+            if abs(self.nodata) < 1e30:
+                # GDAL counts values within a few float32 steps of the nodata value as nodata.
+                margin = max(abs(self.nodata) * 1e-6, 1e-30)
+                target[np.abs(target - self.nodata) < margin] = self.nodata + margin
+            target[np.isnan(target)] = self.nodata
+
+
+@kernel
+def _store_integers(image: Array, constants: Array, top: int, left: int, target: Array) -> None:
+    scale, offset, low, high, nodata = constants
+    one, inverse = np.float32(1), np.float32(1) / scale
+    stored = np.empty(image.shape[1], image.dtype)
+    for y in range(image.shape[0]):
+        row = image[y]
+        for x in range(len(row)):
+            exact = (row[x] - offset) * inverse
+            rounded = np.rint(exact)
+            value = low if rounded < low else high if rounded > high else rounded
+            beside = value + one if exact >= nodata else value - one
+            value = beside if value == nodata else value
+            missing = exact != exact
+            stored[x] = nodata if missing else value
+            kept = missing or value == rounded
+            row[x] = value * scale + offset if kept else np.float32(np.inf)
+        if top <= y < top + target.shape[0]:
+            out, values = target[y - top], stored[left:]
+            for x in range(len(out)):
+                out[x] = values[x]

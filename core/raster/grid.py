@@ -1,0 +1,109 @@
+"""Pixel grids, and where one lies on another."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from rasterio import warp
+from rasterio.crs import CRS
+from rasterio.transform import Affine
+
+from ..tile import Array, Window
+
+
+@dataclass(frozen=True)
+class Grid:
+    transform: Affine
+    crs: CRS | None
+    shape: tuple[int, int]
+    georeferenced: bool = True
+
+    @classmethod
+    def north_up_at(
+        cls, left: float, top: float, pixel: float, shape: tuple[int, int], crs: str
+    ) -> "Grid":
+        return cls(Affine(pixel, 0, left, 0, -pixel, top), CRS.from_user_input(crs), shape)
+
+    @property
+    def window(self) -> Window:
+        return Window(range(self.shape[0]), range(self.shape[1]))
+
+    @property
+    def pixel_size(self) -> tuple[float, float]:
+        """Width and height of a pixel in map units."""
+        t = self.transform
+        return float(np.hypot(t.a, t.d)), float(np.hypot(t.b, t.e))
+
+    def derive(
+        self, corner: tuple[float, float], steps: tuple[float, float], shape: tuple[int, int]
+    ) -> "Grid":
+        """A parallel grid, with its corner and pixel size in this one's pixels, as (row, column)."""
+        t, (top, left), (down, across) = self.transform, corner, steps
+        x, y = t.c + t.a * left + t.b * top, t.f + t.d * left + t.e * top
+        transform = Affine(t.a * across, t.b * down, x, t.d * across, t.e * down, y)
+        return replace(self, transform=transform, shape=shape)
+
+    def crop(self, window: Window) -> "Grid":
+        return self.derive((window.rows.start, window.columns.start), (1, 1), window.shape)
+
+    def north_up(self) -> "Grid":
+        """The same pixels, with north at the top and west at the left unless they are rotated."""
+        t = self.transform
+        if t.b or t.d:
+            return self
+        corner = (self.shape[0] if t.e > 0 else 0, self.shape[1] if t.a < 0 else 0)
+        return self.derive(corner, (-1 if t.e > 0 else 1, -1 if t.a < 0 else 1), self.shape)
+
+    def locate(self, other: "Grid", rows: Array, columns: Array) -> tuple[Array, Array]:
+        """This grid's pixel coordinates of points given in the other's. NaN if there are none."""
+        o, t = other.transform, self.transform
+        x, y = o.a * columns + o.b * rows, o.d * columns + o.e * rows
+        if self.crs and other.crs and self.crs != other.crs:
+            x, y = _reproject_points(other.crs, self.crs, x + o.c, y + o.f)
+            x, y = x - t.c, y - t.f
+        else:
+            x, y = x + (o.c - t.c), y + (o.f - t.f)
+        return (t.a * y - t.d * x) / t.determinant, (t.e * x - t.b * y) / t.determinant
+
+    def outline(self, other: "Grid", window: Window) -> tuple[Array, Array] | None:
+        """The least and greatest (row, column) here of the other's window, if it can be mapped."""
+        rows, columns = np.meshgrid(*(np.linspace(span.start, span.stop, 17) for span in window))
+        points = np.array(self.locate(other, rows.ravel(), columns.ravel()))
+        points = points[:, ~np.isnan(points).any(axis=0)]
+        return (points.min(axis=1), points.max(axis=1)) if points.size else None
+
+    def placement(self, other: "Grid") -> tuple[Array, Array] | None:
+        """The other's corner and steps in this one's pixels; None unless the two are parallel.
+
+        It is measured, so two spellings of one CRS count as the same, as do equal rotations.
+        """
+        shares = np.array([[0, 1, 0, 1, 0.5], [0, 0, 1, 1, 0.5]])
+        there = shares * np.array(other.shape)[:, None]
+        here = np.array(self.locate(other, *there))
+        corner = here[:, 0]
+        steps = (here[:, 3] - corner) / other.shape
+        stray = np.abs(corner[:, None] + steps[:, None] * there - here).max()
+        return (corner, steps) if stray < 1e-3 else None
+
+    def __str__(self) -> str:
+        width, height = self.pixel_size
+        crs = (
+            (self.crs.to_string() if self.crs.to_epsg() else self.crs.to_proj4())
+            if self.crs
+            else ""
+        )
+        return (
+            f"{self.shape[1]} x {self.shape[0]} pixels of {width:.9g} x {height:.9g}, "
+            f"corner ({self.transform.c:.12g}, {self.transform.f:.12g}), {crs or 'no CRS'}"
+        )
+
+
+def _reproject_points(source: CRS, target: CRS, x: Array, y: Array) -> tuple[Array, Array]:
+    try:
+        points = np.array(warp.transform(source, target, x, y))
+    except Exception:  # GDAL's errors have no public base class, and one bad point fails all
+        if len(x) == 1:
+            return np.full(1, np.nan), np.full(1, np.nan)
+        each = [_reproject_points(source, target, x[[n]], y[[n]]) for n in range(len(x))]
+        points = np.concatenate(each, axis=1)
+    points[~np.isfinite(points)] = np.nan
+    return points[0], points[1]

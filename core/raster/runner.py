@@ -1,0 +1,226 @@
+"""The one runner: inputs, tasks on threads, progress, cancelling and atomic outputs."""
+
+import json
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack
+from pathlib import Path
+from types import TracebackType
+from typing import TypedDict, TypeVar
+
+import rasterio
+
+from ..errors import Cancelled, FinescaleError, check_choice
+from ..feedback import Feedback
+from ..tile import Array, Window
+from ..version import VERSION
+from .block_cache import cache_needed, limited_cache
+from .encoding import Encoding
+from .grid import Grid
+from .layer import Band, FilePath, Inputs, as_layers
+from .source import ALPHA_RULES, Source
+from .staging import Staged, is_among
+from .writer import BLOCK, Writer, parse_creation_options
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Fixed, so that a scene always gives the same sample, and so the same output.
+SAMPLING_SEED = 0
+_LARGEST_TILE = 1024
+_TILE_BYTES = 96 << 20
+# What all running tasks may hold together. It, not the core count, limits a large machine.
+_TASKS_BYTES = 480 << 20
+
+
+class Options(TypedDict, total=False):
+    """The keywords that every job takes."""
+
+    nodata: float | None
+    alpha: str
+    creation_options: str | Mapping[str, object]
+    threads: int | None
+    tile_size: int | None
+    feedback: Feedback | None
+
+
+class Run:
+    """One job, as a context. Its outputs appear together on success, and never otherwise."""
+
+    def __init__(
+        self,
+        method: str,
+        parameters: Mapping[str, object],
+        *,
+        nodata: float | None = None,
+        alpha: str = "auto",
+        creation_options: str | Mapping[str, object] = "",
+        threads: int | None = None,
+        tile_size: int | None = None,
+        feedback: Feedback | None = None,
+    ) -> None:
+        check_choice("ALPHA", alpha, ALPHA_RULES)
+        for name, number in (("threads", threads), ("tile_size", tile_size)):
+            if number is not None and number < 1:
+                raise FinescaleError(f"{name} is {number}. Give 1 or more, or leave it out.")
+        self.feedback = feedback or Feedback()
+        self._method = method
+        self._parameters = {**parameters, "nodata": nodata, "alpha": alpha}
+        self._nodata, self._alpha = nodata, alpha
+        self._creation_options = parse_creation_options(creation_options)
+        self._threads, self._tile_size = threads or _cores(), tile_size
+        self._sources: list[Source] = []
+        self._writers: list[Writer] = []
+        self._outputs: list[Staged] = []
+        self._cleanup = ExitStack()
+        self._done = 0.0
+
+    def __enter__(self) -> "Run":
+        self._cleanup.enter_context(rasterio.Env())
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
+        with self._cleanup:
+            if isinstance(error, MemoryError):
+                raise FinescaleError(
+                    "The machine ran out of memory. Close other programs, or use fewer threads."
+                ) from error
+            if error is None:
+                for writer in self._writers:
+                    for _ in writer.finish():
+                        self.check_cancelled()
+                self.check_cancelled()
+                for output in self._outputs:
+                    output.publish()
+                self.feedback.progress(1.0)
+
+    def open(self, role: str, inputs: Inputs, measurements: bool = True) -> list[Source]:
+        """Open the layers of one parameter. Class maps are not `measurements`."""
+        layers = as_layers(inputs)
+        if not layers:
+            raise FinescaleError(f"{role.upper()} has no layer. Choose at least one.")
+        sources = []
+        for layer in layers:
+            source = Source(layer, self._nodata, self._alpha)
+            self._cleanup.callback(source.close)
+            if measurements:
+                source.report_doubts(self.feedback)
+            sources.append(source)
+        self._sources += sources
+        self._parameters[role] = [Path(layer.path).name for layer in layers]
+        return sources
+
+    def create_raster(
+        self, path: FilePath, grid: Grid, bands: Sequence[Band], encoding: Encoding
+    ) -> Writer:
+        self._refuse_overwriting(path)
+        tags = {
+            "FINESCALE_METHOD": self._method,
+            "FINESCALE_PARAMETERS": json.dumps(self._parameters, ensure_ascii=False, default=str),
+            "FINESCALE_SEED": str(self._parameters.get("seed", SAMPLING_SEED)),
+            "FINESCALE_VERSION": VERSION,
+        }
+        pending = sum(writer.size for writer in self._writers)
+        writer = Writer(path, grid, bands, encoding, tags, self._creation_options, pending)
+        self._cleanup.callback(writer.discard)
+        self._writers.append(writer)
+        self._outputs.append(writer.staged)
+        return writer
+
+    def create_text(self, path: FilePath) -> Staged:
+        """A table or report, to fill with `write_text`. Made early, so a bad name fails early."""
+        self._refuse_overwriting(path)
+        staged = Staged(path)
+        self._cleanup.callback(staged.discard)
+        self._outputs.append(staged)
+        return staged
+
+    def check_cancelled(self) -> None:
+        if self.feedback.cancelled():
+            raise Cancelled
+
+    def map(
+        self,
+        task: Callable[[Item], Result],
+        items: Sequence[Item],
+        until: float,
+        task_bytes: float = 1,
+    ) -> Iterator[Result]:
+        """Results in order, with a bounded number in flight. Progress advances to `until`."""
+        threads = max(1, min(self._threads, int(_TASKS_BYTES / task_bytes)))
+        pool = ThreadPoolExecutor(threads, thread_name_prefix="finescale")
+        flight: deque[Future[Result]] = deque()
+        start, submitted = self._done, 0
+        try:
+            for finished in range(1, len(items) + 1):
+                while submitted < len(items) and len(flight) < threads + 2:
+                    flight.append(pool.submit(_in_gdal_environment, task, items[submitted]))
+                    submitted += 1
+                self.check_cancelled()
+                while not wait([flight[0]], timeout=0.1).done:
+                    self.check_cancelled()
+                self._done = start + max(until - start, 0) * finished / len(items)
+                self.feedback.progress(self._done)
+                yield flight.popleft().result()
+        finally:
+            # Not waiting keeps cancelling quick. Tasks only read, and their results are dropped.
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    def limit_cache(self, share: float) -> None:
+        """Bound GDAL's cache to what reading `share` of the inputs' height at a time needs."""
+        self._cleanup.enter_context(limited_cache(cache_needed(self._sources, share)))
+
+    def tile_size(self, tile_bytes: Callable[[int], float]) -> int:
+        """The side of the tiles: whole blocks, unless a task of that size needs too much memory."""
+        size = _LARGEST_TILE
+        for least, budget in ((BLOCK, _TILE_BYTES), (16, _TASKS_BYTES)):
+            # Where the halo is most of a task, smaller tiles would only add work.
+            while size > least and tile_bytes(size) > max(budget, 2 * tile_bytes(size // 2)):
+                size //= 2
+        return self._tile_size or size
+
+    def write_tiles(
+        self,
+        task: Callable[[Window], tuple[Mapping[str, Array], Result]],
+        writers: Mapping[str, Writer],
+        tile_bytes: Callable[[int], float],
+        until: float = 0.99,
+    ) -> list[Result]:
+        """Fill the writers, which share a grid. The task returns stored values, and a note."""
+        size = self.tile_size(tile_bytes)
+        windows = list(next(iter(writers.values())).grid.window.split(size))
+        notes = []
+        results = self.map(task, windows, until, tile_bytes(size))
+        for window, (values, note) in zip(windows, results, strict=True):
+            for name, writer in writers.items():
+                writer.write(window, values[name])
+            notes.append(note)
+        return notes
+
+    def _refuse_overwriting(self, path: FilePath) -> None:
+        for source in self._sources:
+            if is_among(path, [source.layer.path, *source.files]):
+                raise FinescaleError(
+                    f"Output '{path}' is a file of the input {source.label}. Choose another name."
+                )
+        if is_among(path, [output.path for output in self._outputs]):
+            raise FinescaleError(f"Two outputs are named '{path}'. Give each its own name.")
+
+
+def _in_gdal_environment(task: Callable[[Item], Result], item: Item) -> Result:
+    # Error handlers are per thread; without one, GDAL prints.
+    with rasterio.Env():
+        return task(item)
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

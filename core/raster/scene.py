@@ -1,0 +1,244 @@
+"""Lines up coarse and fine sources from their georeferencing."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import FinescaleError
+from ..feedback import Feedback
+from ..tile import SLIVER, Array, Axis, Geometry, Tile, Window, covering
+from .grid import Grid
+from .layer import Band
+from .source import Source
+from .stack import Stack, working_dtype
+
+# Closer to 1, overlapping cells are nearly as many as the pixels and can contradict each other.
+LEAST_RATIO = 1.2
+# A tile's halo is several cells wide, so its memory grows with the square of the ratio.
+MOST_RATIO = 128
+
+
+@dataclass(frozen=True)
+class Group:
+    """The coarse bands that share a grid."""
+
+    coarse: Stack
+    geometry: Geometry
+    positions: tuple[int, ...]  # of its bands among all coarse bands
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Coarse bands, in groups, and the covariates on the output grid."""
+
+    fine: Stack
+    groups: tuple[Group, ...]
+    bands: tuple[Band, ...]
+
+    @classmethod
+    def of_pair(
+        cls, coarse: Sequence[Source], fine: Sequence[Source], feedback: Feedback
+    ) -> "Scene":
+        """The output grid is the finest covariate's, where all the sources overlap."""
+        reference = _finest([*fine], [*coarse, *fine], feedback)
+        grid = _common_grid(reference, [*coarse, *fine])
+        covariates = Stack(grid, fine)
+        for source in covariates.resampled:
+            feedback.info(
+                f"Covariate {source.label} is resampled onto the grid of {reference.label}."
+            )
+        for source in coarse:
+            _check_ratio(source, reference, _cell_size(source, grid))
+        return cls._grouped(coarse, covariates, feedback)
+
+    @classmethod
+    def of_zoom(cls, coarse: Sequence[Source], zoom: int, feedback: Feedback) -> "Scene":
+        """The output grid divides each pixel of the finest source `zoom` times each way."""
+        check_zoom(zoom)
+        reference = _finest(coarse, coarse, feedback)
+        cells = _common_grid(reference, coarse)
+        height, width = cells.shape
+        grid = cells.derive((0, 0), (1 / zoom, 1 / zoom), (height * zoom, width * zoom))
+        for source in coarse:
+            _check_ratio(source, reference, _cell_size(source, grid))
+        return cls._grouped(coarse, Stack(grid, []), feedback)
+
+    @classmethod
+    def _grouped(cls, coarse: Sequence[Source], fine: Stack, feedback: Feedback) -> "Scene":
+        members: dict[Geometry, tuple[list[Source], list[int]]] = {}
+        bands: list[Band] = []
+        for source in coarse:
+            geometry = _geometry(source, fine.grid)
+            geometry = next((known for known in members if _alike(known, geometry)), geometry)
+            sources, positions = members.setdefault(geometry, ([], []))
+            sources.append(source)
+            positions.extend(range(len(bands), len(bands) + len(source.bands)))
+            bands.extend(source.bands)
+        groups = []
+        for geometry, (sources, positions) in members.items():
+            rows, columns = geometry
+            corner, steps = (rows.origin, columns.origin), (rows.ratio, columns.ratio)
+            stack = Stack(fine.grid.derive(corner, steps, geometry.cells.shape), sources)
+            for source in stack.resampled:
+                feedback.warning(
+                    f"Layer {source.label} has another CRS or rotation than the output, so it is "
+                    f"regridded once. Coherence holds on the new grid: {stack.grid}."
+                )
+            groups.append(Group(stack, geometry, tuple(positions)))
+        return cls(fine, tuple(groups), tuple(bands))
+
+    @property
+    def grid(self) -> Grid:
+        return self.fine.grid
+
+    @property
+    def dtype(self) -> type[np.floating]:
+        return working_dtype([*self.bands, *self.fine.bands])
+
+    @property
+    def may_have_holes(self) -> bool:
+        return self.fine.may_have_holes or any(group.coarse.may_have_holes for group in self.groups)
+
+    def read(self, group: Group, geometry: Geometry) -> Tile:
+        coarse = group.coarse.read(geometry.cells, self.dtype)
+        fine = self.fine.read(geometry.pixels, self.dtype)
+        if len(fine) > 1 and self.fine.may_have_holes:
+            np.copyto(fine, np.nan, where=np.isnan(fine).any(axis=0))
+        return Tile(coarse, fine, geometry)
+
+
+def common_stack(sources: Sequence[Source], feedback: Feedback) -> Stack:
+    """All the bands on the grid of the finest source, where all overlap."""
+    reference = _finest(sources, sources, feedback)
+    stack = Stack(_common_grid(reference, sources), sources)
+    for source in stack.resampled:
+        feedback.warning(f"Layer {source.label} is resampled onto the grid of {reference.label}.")
+    return stack
+
+
+def check_zoom(zoom: int) -> None:
+    if not (2 <= zoom <= MOST_RATIO and zoom == int(zoom)):
+        raise FinescaleError(
+            f"ZOOM {zoom} is out of range. Give a whole number from 2 to the limit of {MOST_RATIO}."
+        )
+
+
+def _finest(candidates: Sequence[Source], sources: Sequence[Source], feedback: Feedback) -> Source:
+    """The candidate with the smallest pixels, once all sources are in comparable coordinates."""
+    first = candidates[0]
+    for source in sources:
+        for what, has in (
+            ("georeferencing", lambda one: one.grid.georeferenced),
+            ("CRS", lambda one: bool(one.grid.crs)),
+        ):
+            if has(source) != has(first):
+                lacking, other = (first, source) if has(source) else (source, first)
+                raise FinescaleError(
+                    f"Layer {lacking.label} has no {what}, but {other.label} has. "
+                    f"Give it its {what} first (Raster > Projections, or the Georeferencer)."
+                )
+    if not first.grid.georeferenced and len(sources) > 1:
+        _stretch_to_one_extent(sources, feedback)
+    # Rounded, so that the first of several equally fine sources wins.
+    return min(candidates, key=lambda one: round(float(np.prod(_cell_size(one, first.grid))), 3))
+
+
+def _stretch_to_one_extent(sources: Sequence[Source], feedback: Feedback) -> None:
+    largest = max((source.grid for source in sources), key=lambda grid: math.prod(grid.shape))
+    for source in sources:
+        down, across = np.divide(largest.shape, source.grid.shape)
+        source.grid = largest.derive((0, 0), (down, across), source.grid.shape)
+    feedback.warning(
+        f"{', '.join(source.label for source in sources)} are not georeferenced, "
+        "so they are taken to cover the same extent."
+    )
+
+
+def _common_grid(reference: Source, sources: Sequence[Source]) -> Grid:
+    grid = reference.grid.north_up()
+    for source in sources:
+        # There and back, because the corners of a global raster have no place in a local CRS.
+        there = _covered(source.grid, grid, grid.window)
+        window = _covered(grid, source.grid, there) if all(there.shape) else there
+        if not all(window.shape):
+            raise FinescaleError(
+                f"Layer {source.label} does not overlap {reference.label}"
+                f"{' and the other layers' if len(sources) > 2 else ''}. "
+                "Choose layers of the same place, and check their CRS."
+            )
+        grid = grid.crop(window)
+    return grid
+
+
+def _covered(grid: Grid, other: Grid, window: Window) -> Window:
+    """The pixels of `grid` within the bounds of the other's window."""
+    outline = grid.outline(other, window)
+    if outline is None:
+        return Window(range(0), range(0))
+    return Window(*map(covering, *outline)).overlap(grid.window)
+
+
+def _cell_size(source: Source, grid: Grid) -> Array:
+    """The height and width of the source's pixels in the grid's, near the grid's centre."""
+    placement = grid.placement(source.grid)
+    if placement is not None:
+        return np.abs(placement[1])
+    rows, columns = np.array(grid.shape)[:, None] / 2 + np.array([[0, 1, 0], [0, 0, 1]])
+    points = np.array(source.grid.locate(grid, rows, columns))
+    (a, b), (c, d) = points[:, 1:] - points[:, :1]
+    area = abs(a * d - b * c)
+    if not area > 0:
+        raise FinescaleError(
+            f"Layer {source.label} cannot be transformed to the CRS of the other layers. "
+            "Check that each layer's CRS is right."
+        )
+    return np.full(2, 1 / math.sqrt(area))
+
+
+def _check_ratio(coarse: Source, fine: Source, ratios: Array) -> None:
+    size = f"{ratios[1]:.4g} x {ratios[0]:.4g}"
+    if ratios.max() < 1 / 1.01:
+        raise FinescaleError(
+            f"The coarse layer {coarse.label} has smaller pixels than the fine layer {fine.label}. "
+            "Swap the two."
+        )
+    if ratios.min() < LEAST_RATIO - 1e-9:
+        raise FinescaleError(
+            f"The coarse layer {coarse.label} has about the same resolution as {fine.label} "
+            f"(ratio {size}). Choose a fine layer with pixels at least {LEAST_RATIO} times smaller."
+        )
+    if ratios.max() > MOST_RATIO + 1e-6:
+        raise FinescaleError(
+            f"A pixel of {coarse.label} spans {size} output pixels, and the limit is {MOST_RATIO}. "
+            "Downscale in two steps, through an intermediate resolution."
+        )
+
+
+def _geometry(source: Source, grid: Grid) -> Geometry:
+    """The source's own cells over the grid; or, if it is not parallel, nested ones of its size."""
+    placement = grid.placement(source.grid)
+    if placement is None:
+        placement = np.zeros(2), np.maximum(np.round(_cell_size(source, grid)), 2)
+    return Geometry(*map(_axis, *placement, grid.shape))
+
+
+def _axis(edge: float, step: float, pixels: int) -> Axis:
+    ratio = abs(float(step))
+    origin = float(edge) + ratio * math.floor((SLIVER - edge) / ratio)
+    # Geotransforms are rounded. Snapping moves no cell's edge by more than a sliver.
+    if abs(ratio - round(ratio)) * max(pixels / ratio, 1) < SLIVER:
+        ratio = float(round(ratio))
+    if abs(origin - round(2 * origin) / 2) < SLIVER:
+        origin = round(2 * origin) / 2
+    axis = Axis(ratio, origin, range(math.ceil(pixels / ratio) + 2), range(pixels))
+    return replace(axis, cells=range(axis.cells_over(axis.pixels).stop))
+
+
+def _alike(first: Geometry, second: Geometry) -> bool:
+    return all(
+        a.cells == b.cells
+        and abs(a.origin - b.origin) + abs(a.ratio - b.ratio) * len(a.cells) < SLIVER
+        for a, b in zip(first, second, strict=True)
+    )

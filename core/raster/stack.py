@@ -1,0 +1,133 @@
+"""Several sources, read as the bands of one grid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import DTypeLike
+from rasterio import warp
+from rasterio.crs import CRS
+from rasterio.enums import Resampling
+
+from ..tile import SLIVER, Array, Window, covering
+from .grid import Grid
+from .layer import Band
+from .source import Source
+
+# GDAL's warper approximates differently for each request, so it always gets the same blocks.
+_WARP_BLOCK = 256
+# The warper wants a CRS; any will do when neither grid has one.
+_ANY_CRS = "EPSG:3857"
+
+
+@dataclass(frozen=True)
+class _Shifted:
+    """A source whose pixels are the grid's, perhaps shifted or mirrored."""
+
+    source: Source
+    corner: tuple[int, ...]
+    steps: tuple[int, ...]
+
+    def read(self, window: Window, dtype: DTypeLike) -> Array:
+        spans = (
+            range(corner + span.start, corner + span.stop)
+            if step > 0
+            else range(corner - span.stop, corner - span.start)
+            for span, corner, step in zip(window, self.corner, self.steps, strict=True)
+        )
+        values = self.source.read(Window(*spans), dtype)
+        return np.ascontiguousarray(values[:, :: self.steps[0], :: self.steps[1]])
+
+
+@dataclass(frozen=True)
+class _Warped:
+    """A source resampled onto the grid by cubic convolution of its valid pixels."""
+
+    source: Source
+    grid: Grid
+
+    def read(self, window: Window, dtype: DTypeLike) -> Array:
+        values = np.full((len(self.source.bands), *window.shape), np.nan, dtype)
+        whole_blocks = Window(
+            *(
+                range(
+                    span.start // _WARP_BLOCK * _WARP_BLOCK,
+                    -(-span.stop // _WARP_BLOCK) * _WARP_BLOCK,
+                )
+                for span in window
+            )
+        ).overlap(self.grid.window)
+        for block in whole_blocks.split(_WARP_BLOCK):
+            shared = block.overlap(window)
+            warped = self._warp(block, dtype)
+            values[(slice(None), *shared.within(window))] = warped[
+                (slice(None), *shared.within(block))
+            ]
+        return values
+
+    def _warp(self, block: Window, dtype: DTypeLike) -> Array:
+        warped = np.full((len(self.source.bands), *block.shape), np.nan, dtype)
+        outline = self.source.grid.outline(self.grid, block)
+        if outline is None:
+            return warped
+        needed = Window(*map(covering, outline[0] - 4, outline[1] + 4))
+        needed = needed.overlap(self.source.grid.window)
+        if all(needed.shape):
+            origin, target = self.source.grid.crop(needed), self.grid.crop(block)
+            for band, values in zip(warped, self.source.read(needed, dtype), strict=True):
+                warp.reproject(
+                    values, band,
+                    src_transform=origin.transform, dst_transform=target.transform,
+                    src_crs=origin.crs or CRS.from_string(_ANY_CRS),
+                    dst_crs=target.crs or CRS.from_string(_ANY_CRS),
+                    src_nodata=np.nan, dst_nodata=np.nan,
+                    resampling=Resampling.cubic, XSCALE=1, YSCALE=1,
+                )  # fmt: skip
+        return warped
+
+
+class Stack:
+    """The bands of `sources`, in order, on `grid`. A source that lies on it is not resampled."""
+
+    def __init__(self, grid: Grid, sources: Sequence[Source]) -> None:
+        self.grid = grid
+        self.sources = list(sources)
+        self._views = [_view(source, grid) for source in sources]
+
+    @property
+    def bands(self) -> list[Band]:
+        return [band for source in self.sources for band in source.bands]
+
+    @property
+    def label(self) -> str:
+        return ", ".join(source.label for source in self.sources)
+
+    @property
+    def resampled(self) -> list[Source]:
+        return [view.source for view in self._views if isinstance(view, _Warped)]
+
+    @property
+    def may_have_holes(self) -> bool:
+        return bool(self.resampled) or any(source.may_have_holes for source in self.sources)
+
+    def read(self, window: Window, dtype: DTypeLike) -> Array:
+        parts = [view.read(window, dtype) for view in self._views]
+        if len(parts) == 1:
+            return parts[0]
+        return np.concatenate(parts) if parts else np.empty((0, *window.shape), dtype)
+
+
+def working_dtype(bands: Sequence[Band]) -> type[np.floating]:
+    """float32, unless it would lose some of the bands' precision."""
+    single = all(np.can_cast(band.dtype, np.float32) and band.offset == 0 for band in bands)
+    return np.float32 if single else np.float64
+
+
+def _view(source: Source, grid: Grid) -> _Shifted | _Warped:
+    placement = source.grid.placement(grid)
+    if placement is not None:
+        corner, steps = placement
+        drift = np.abs(np.abs(steps) - 1) * grid.shape + np.abs(corner - np.round(corner))
+        if drift.max() < 10 * SLIVER:
+            return _Shifted(source, *(tuple(round(float(v)) for v in part) for part in placement))
+    return _Warped(source, grid)
