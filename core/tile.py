@@ -27,6 +27,10 @@ def overlap(first: range, second: range) -> range:
     return range(start, max(start, min(first.stop, second.stop)))
 
 
+def widened(span: range, margin: int) -> range:
+    return range(span.start - margin, span.stop + margin)
+
+
 def covering(start: float, stop: float, sliver: float = SLIVER) -> range:
     """The unit intervals that overlap `start` to `stop` by more than a sliver."""
     return range(math.floor(start + sliver), math.ceil(stop - sliver))
@@ -93,7 +97,7 @@ class Axis:
 
     def around(self, cells: range, halo: int) -> "Axis":
         """The part of this axis within `halo` cells of `cells`."""
-        cells = overlap(range(cells.start - halo, cells.stop + halo), self.cells)
+        cells = overlap(widened(cells, halo), self.cells)
         return replace(self, cells=cells, pixels=self.pixels_under(cells))
 
 
@@ -127,6 +131,15 @@ class Geometry(NamedTuple):
     def around(self, cells: Window, halo: int) -> "Geometry":
         return Geometry(
             self.rows.around(cells.rows, halo), self.columns.around(cells.columns, halo)
+        )
+
+    def seeing(self, cells: Window, halo: int) -> "Geometry":
+        """Just these cells, but the pixels within `halo` cells of them."""
+        return Geometry(
+            *(
+                replace(axis, cells=span, pixels=axis.pixels_under(widened(span, halo)))
+                for axis, span in zip(self, cells, strict=True)
+            )
         )
 
 

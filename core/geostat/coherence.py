@@ -34,12 +34,15 @@ def make_coherent(image: Array, coarse: Array, sensor: Sensor) -> None:
     if sensor.disjoint:
         Separable(*(matrix.sign() for matrix in spread)).add_to(image, misfit)
         return
-    spread.add_to(image, _solve_complete(misfit, psf, geometry))
-    if cover is not None:
-        partial = np.abs(cover - 1) > 1e-6
-        if (partial & binding).any():
-            misfit = np.where(binding, (coarse - sensor.degrade(image)) * cover, 0)
-            spread.add_to(image, _solve_near(partial, binding, misfit, image == image, sensor))
+    strengths = _solve_complete(misfit, psf, geometry)
+    if cover is None:
+        spread.add_to(image, strengths)
+        return
+    spread.add_to(image, strengths * binding)
+    misfit = np.where(binding, (coarse - sensor.degrade(image)) * cover, 0)
+    partial = np.abs(cover - 1) > 1e-6
+    partial[sensor.outside[0]] = partial[:, sensor.outside[1]] = False
+    spread.add_to(image, _solve_near(partial, binding, misfit, image == image, sensor))
 
 
 def coherence_halo(psf: Psf, geometry: Geometry) -> int:
@@ -98,7 +101,7 @@ def _solve_near(
 ) -> Array:
     """Solve H M H' x = misfit, with M the valid pixels, on the binding cells near partial ones."""
     psf, geometry = sensor.psf, sensor.geometry
-    near = partial & binding
+    near = partial
     for _ in geometry:
         near = np.ascontiguousarray(_widen(near, coherence_halo(psf, geometry)).T)
     rows, columns = np.nonzero(near & binding)

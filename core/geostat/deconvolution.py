@@ -53,7 +53,7 @@ def deconvolve(
     if used.any(axis=0).sum() < 2:  # one lag says nothing of the range
         return fitted(_DEFAULT_RANGE)[1]
     low, high = _RANGES
-    for steps in (13, 7, 7):
+    for steps in (13, 7, 7, 7):
         lengths = np.geomspace(low, high, steps)
         fits = [fitted(float(length)) for length in lengths]
         best = int(np.argmin([error for error, _ in fits]))

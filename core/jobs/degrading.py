@@ -16,7 +16,7 @@ from ..geostat.sensor import Sensor
 from ..raster.encoding import Encoding
 from ..raster.layer import FilePath, Inputs
 from ..raster.runner import Options, Run
-from ..raster.scene import Scene, check_zoom, common_stack
+from ..raster.scene import cells_like, check_zoom, common_stack
 from ..raster.stack import Stack, working_dtype
 from ..tile import Array, Axis, Geometry, Window
 from .downscaling import without_palettes
@@ -39,22 +39,14 @@ def degrade(
     """Average `fine` with a PSF onto the grid of `like`, or else onto one `zoom` times coarser."""
     parameters = {"zoom": zoom, "psf": psf, "mtf": mtf, "data_type": data_type}
     with Run("degrade", parameters, **options) as run:
-        sources = run.open("fine", fine)
+        stack = common_stack(run.open("fine", fine), run.feedback)
         if like:
-            scene = Scene.of_pair(
-                run.open("like", like, measurements=False)[:1], sources, run.feedback
-            )
-            stack, geometry, grid = (
-                scene.fine,
-                scene.groups[0].geometry,
-                scene.groups[0].coarse.grid,
-            )
+            geometry = cells_like(run.open("like", like, measurements=False)[0], stack)
         elif zoom is not None:
-            stack = common_stack(sources, run.feedback)
             geometry = whole_cells(stack, zoom)
-            grid = stack.grid.derive((0, 0), (zoom, zoom), geometry.cells.shape)
         else:
             raise FinescaleError("The coarse grid is not given. Set ZOOM, or a layer as LIKE.")
+        grid = stack.grid.of_cells(geometry)
         encoding = Encoding.like(stack.bands, data_type, stack.may_have_holes or bool(like))
         task = _DegradeTask(stack, geometry, band_psfs(psf, mtf, len(stack.bands)), encoding)
         writer = run.create_raster(output, grid, without_palettes(run, stack.bands), encoding)
@@ -87,12 +79,12 @@ class _DegradeTask:
         return math.ceil(max(psf.reach for psf in self.psfs) - 0.5)
 
     def __call__(self, cells: Window) -> tuple[dict[str, Array], None]:
-        geometry, bands = self.geometry.around(cells, self.halo), self.stack.bands
+        geometry, bands = self.geometry.seeing(cells, self.halo), self.stack.bands
         images = self.stack.read(geometry.pixels, working_dtype(bands))
         stored = np.empty((len(bands), *cells.shape), self.encoding.dtype)
         for image, psf, band, target in zip(images, self.psfs, bands, stored, strict=True):
             coarse = Sensor(psf, geometry).degrade(image)
-            self.encoding.store(coarse, band, cells.within(geometry.cells), target)
+            self.encoding.store(coarse, band, cells.within(cells), target)
         return {"output": stored}, None
 
     def bytes_needed(self, size: int) -> float:

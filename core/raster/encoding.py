@@ -1,4 +1,4 @@
-"""Turns computed floats into stored values: scaled, rounded, clamped, and never nodata by chance."""
+"""Turns computed floats into stored values: scaled, rounded, clamped, never nodata by chance."""
 
 import math
 from collections.abc import Sequence

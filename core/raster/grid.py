@@ -7,7 +7,7 @@ from rasterio import warp
 from rasterio.crs import CRS
 from rasterio.transform import Affine
 
-from ..tile import Array, Window
+from ..tile import Array, Geometry, Window
 
 
 @dataclass(frozen=True)
@@ -36,11 +36,17 @@ class Grid:
     def derive(
         self, corner: tuple[float, float], steps: tuple[float, float], shape: tuple[int, int]
     ) -> "Grid":
-        """A parallel grid, with its corner and pixel size in this one's pixels, as (row, column)."""
+        """A parallel grid. Its corner and steps are in this one's pixels, as (row, column)."""
         t, (top, left), (down, across) = self.transform, corner, steps
         x, y = t.c + t.a * left + t.b * top, t.f + t.d * left + t.e * top
         transform = Affine(t.a * across, t.b * down, x, t.d * across, t.e * down, y)
         return replace(self, transform=transform, shape=shape)
+
+    def of_cells(self, geometry: Geometry) -> "Grid":
+        """The grid of the cells that lie on this one's pixels as `geometry` says."""
+        rows, columns = geometry
+        corner, steps = (rows.origin, columns.origin), (rows.ratio, columns.ratio)
+        return self.derive(corner, steps, geometry.cells.shape)
 
     def crop(self, window: Window) -> "Grid":
         return self.derive((window.rows.start, window.columns.start), (1, 1), window.shape)

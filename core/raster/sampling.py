@@ -56,7 +56,10 @@ def sample(
             f"The fine layer {scene.fine.label} has no pixel that is valid in every band where "
             f"{group.coarse.label} has data. Leave out empty bands, and check the nodata values."
         )
-    return summaries
+    # An empty group beside others is fitted to nothing, and gives empty bands.
+    return summaries or [
+        summarise(scene.read(group, geometry.around(Window(range(1), range(1)), 0)))
+    ]
 
 
 def _spread_evenly(windows: list[Window]) -> list[Window]:

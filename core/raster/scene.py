@@ -78,9 +78,7 @@ class Scene:
             bands.extend(source.bands)
         groups = []
         for geometry, (sources, positions) in members.items():
-            rows, columns = geometry
-            corner, steps = (rows.origin, columns.origin), (rows.ratio, columns.ratio)
-            stack = Stack(fine.grid.derive(corner, steps, geometry.cells.shape), sources)
+            stack = Stack(fine.grid.of_cells(geometry), sources)
             for source in stack.resampled:
                 feedback.warning(
                     f"Layer {source.label} has another CRS or rotation than the output, so it is "
@@ -116,6 +114,21 @@ def common_stack(sources: Sequence[Source], feedback: Feedback) -> Stack:
     for source in stack.resampled:
         feedback.warning(f"Layer {source.label} is resampled onto the grid of {reference.label}.")
     return stack
+
+
+def cells_like(source: Source, stack: Stack) -> Geometry:
+    """How the source's own pixels lie on the stack, where the two overlap."""
+    _finest([source], [source, *stack.sources], Feedback())
+    _common_grid(stack.sources[0], [source])
+    _check_ratio(source, stack.sources[0], _cell_size(source, stack.grid))
+    geometry = _geometry(source, stack.grid)
+    cells = _covered(stack.grid.of_cells(geometry), source.grid, source.grid.window)
+    return Geometry(
+        *(
+            replace(axis, origin=axis.origin + span.start * axis.ratio, cells=range(len(span)))
+            for axis, span in zip(geometry, cells, strict=True)
+        )
+    )
 
 
 def check_zoom(zoom: int) -> None:

@@ -1,0 +1,128 @@
+"""The one algorithm class: it shows a tool to QGIS, and runs the tool's job."""
+
+import html
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingOutputFile,
+    QgsProcessingOutputNumber,
+    QgsProcessingOutputRasterLayer,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from ..core.errors import Cancelled, FinescaleError
+from ..core.feedback import Feedback
+from .parameters import Destination, Form
+from .tool import Tool
+
+
+def icon_path(name: str) -> str:
+    return str(Path(__file__).parents[1] / "icons" / f"{name}.svg")
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    def __init__(self, tool: Tool) -> None:
+        super().__init__()
+        self._tool = tool
+        self._arguments: dict[str, Any] = {}
+
+    def createInstance(self) -> "Algorithm":
+        return Algorithm(self._tool)
+
+    def name(self) -> str:
+        return self._tool.id
+
+    def displayName(self) -> str:
+        return self._tool.title
+
+    def groupId(self) -> str:
+        return self._tool.group.id
+
+    def group(self) -> str:
+        return self._tool.group.title
+
+    def icon(self) -> QIcon:
+        return QIcon(self.svgIconPath())
+
+    def svgIconPath(self) -> str:
+        return icon_path("finescale")
+
+    def tags(self) -> list[str]:
+        tags = f"{self._tool.id},{self._tool.tags},{self._tool.group.tags}".split(",")
+        return [tag.strip() for tag in tags if tag.strip()]
+
+    def shortHelpString(self) -> str:
+        # QGIS makes a paragraph of each line.
+        paragraphs = [*self._tool.help.split("\n\n"), self._tool.citation]
+        return "\n".join(html.escape(" ".join(one.split()), False) for one in paragraphs if one)
+
+    def initAlgorithm(self, configuration: object = None) -> None:
+        for parameter in self._tool.parameters:
+            self.addParameter(parameter.definition())
+        for name, label in self._tool.figures.items():
+            self.addOutput(QgsProcessingOutputNumber(name, label))
+        for name, label in self._tool.files.items():
+            is_table = name.endswith("_TABLE")
+            kind = QgsProcessingOutputFile if is_table else QgsProcessingOutputRasterLayer
+            self.addOutput(kind(name, label))
+
+    def checkParameterValues(
+        self, values: dict[str, Any], context: QgsProcessingContext
+    ) -> tuple[bool, str]:
+        try:
+            for parameter in self._tool.parameters:
+                parameter.check(Form(self, values, context))
+        except FinescaleError as error:
+            return False, str(error)
+        return super().checkParameterValues(values, context)
+
+    def prepareAlgorithm(
+        self, values: dict[str, Any], context: QgsProcessingContext, feedback: object
+    ) -> bool:
+        # Layers belong to the main thread, so they are read here and not while processing.
+        form = Form(self, values, context)
+        try:
+            self._arguments = {one.name.lower(): one.read(form) for one in self._tool.parameters}
+        except FinescaleError as error:
+            raise QgsProcessingException(str(error)) from None
+        return True
+
+    def processAlgorithm(
+        self, values: object, context: object, feedback: QgsProcessingFeedback
+    ) -> dict[str, Any]:
+        from ..core import jobs
+
+        try:
+            result = getattr(jobs, self._tool.id)(**self._arguments, feedback=_Relay(feedback))
+        except FinescaleError as error:
+            raise QgsProcessingException(str(error)) from None
+        except Cancelled:
+            raise QgsProcessingException("Cancelled. No output was written or replaced.") from None
+        written = (one.name for one in self._tool.parameters if isinstance(one, Destination))
+        return {
+            **{name: path for name in written if (path := self._arguments[name.lower()])},
+            **{name: getattr(result, name.lower()) for name in self._tool.figures},
+            **{name: str(getattr(result, name.lower())) for name in self._tool.files},
+        }
+
+
+class _Relay(Feedback):
+    def __init__(self, target: QgsProcessingFeedback) -> None:
+        self._target = target
+
+    def info(self, message: str) -> None:
+        self._target.pushInfo(message)
+
+    def warning(self, message: str) -> None:
+        self._target.pushWarning(message)
+
+    def progress(self, fraction: float) -> None:
+        self._target.setProgress(100 * fraction)
+
+    def cancelled(self) -> bool:
+        return bool(self._target.isCanceled())

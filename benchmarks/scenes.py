@@ -1,0 +1,77 @@
+"""Full-size scenes, made by mirroring small real ones. Each is written once per folder."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from numpy.typing import NDArray
+from rasterio.transform import Affine
+
+Image = NDArray[Any]
+
+
+def read(path: Path) -> Image:
+    with rasterio.open(path) as file:
+        return file.read()
+
+
+def write(path: Path, values: Image, pixel: float, inset: float = 0, **profile: object) -> Path:
+    count, height, width = values.shape
+    transform = Affine(pixel, 0, 500_000 + inset, 0, -pixel, 4_000_000 - inset)
+    with rasterio.open(
+        path, "w", "GTiff", width, height, count, "EPSG:32633", transform, values.dtype, **profile
+    ) as file:
+        file.write(values)
+    return path
+
+
+def mirrored(values: Image, height: int, width: int) -> Image:
+    values = values[:, :height, :width]
+    margins = ((0, 0), (0, height - values.shape[1]), (0, width - values.shape[2]))
+    return np.pad(values, margins, "symmetric")
+
+
+class Scenes:
+    def __init__(self, data: Path, folder: Path) -> None:
+        self.data, self.folder = data, folder
+
+    def _file(self, name: str, make: Callable[[], Image], pixel: float, **profile: Any) -> Path:
+        path = self.folder / f"{name}.tif"
+        return path if path.exists() else write(path, make(), pixel, **profile)
+
+    def worldview(self, cells: int = 2560) -> tuple[Path, Path]:
+        """Four bands, and a PAN band four times finer."""
+        source = self.data / "pansharpen" / "worldview2"
+        bands, pan = read(source / "ms.tif")[[1, 2, 4, 6]], read(source / "pan.tif")
+        return (
+            self._file(f"ms{cells}", lambda: mirrored(bands, cells, cells), 2, tiled=True),
+            self._file(f"pan{cells}", lambda: mirrored(pan, 4 * cells, 4 * cells), 0.5, tiled=True),
+        )
+
+    def landsat(self) -> tuple[list[Path], Path]:
+        """Four band files of 7700 x 7800, PAN half a pixel inside, and slanted collars."""
+        source = self.data / "pansharpen" / "landsat8_gulf"
+        profile = {"tiled": True, "nodata": 0}
+
+        def band(number: int) -> Image:
+            values = mirrored(read(source / f"l8_B{number}.tif")[:, :600, :600], 7800, 7700)
+            return _with_collar(values, number * 4e-4)
+
+        def pan() -> Image:
+            # Reflecting about the edge pixel's centre keeps the half-pixel offset in step.
+            values = read(source / "l8_B8.tif")[:, :1201, :1201]
+            values = np.pad(values, ((0, 0), (0, 14400), (0, 14200)), "reflect")
+            return _with_collar(values[:, 1:-1, 1:-1], 0)
+
+        bands = [self._file(f"B{n}", lambda n=n: band(n), 30, **profile) for n in (2, 3, 4, 5)]  # type: ignore[misc]
+        return bands, self._file("B8", pan, 15, inset=7.5, **profile)
+
+
+def _with_collar(values: Image, shift: float) -> Image:
+    """Zero outside a square that is turned by 12 degrees."""
+    x = np.linspace(-1, 1, values.shape[2]) + shift
+    for row, y in zip(values[0], np.linspace(-1, 1, values.shape[1]), strict=True):
+        row[np.maximum(np.abs(0.978 * x + 0.208 * y), np.abs(0.978 * y - 0.208 * x)) > 0.84] = 0
+    return values

@@ -1,0 +1,63 @@
+"""Speed and memory through qgis_process: python -m benchmarks.speed [SUITE ...]"""
+
+import argparse
+import subprocess
+import tempfile
+from pathlib import Path
+
+from scripts.qgis_profile import ROOT, Profile
+
+from .scenes import Scenes
+from .timing import Bench
+
+
+def worldview(bench: Bench, scenes: Scenes) -> None:
+    (coarse, fine), (small_coarse, small_fine) = scenes.worldview(), scenes.worldview(810)
+    pair = {"COARSE": coarse, "FINE": fine}
+    bench.compare(
+        "4 bands of 2560 x 2560, PAN of 10240 x 10240",
+        {
+            "gdal:pansharp": bench.qgis("gdal:pansharp", SPECTRAL=coarse, PANCHROMATIC=fine),
+            "atprk (box)": bench.qgis("atprk", **pair, PSF="box"),
+            "atprk (box, a tenth of the pixels)": bench.qgis(
+                "atprk", COARSE=small_coarse, FINE=small_fine, PSF="box"
+            ),
+            "atprk (Gaussian)": bench.qgis("atprk", **pair, PSF="gaussian"),
+        },
+    )
+
+
+def landsat(bench: Bench, scenes: Scenes) -> None:
+    bands, pan = scenes.landsat()
+    stack = scenes.folder / "landsat.vrt"  # GDAL's algorithm takes one layer
+    subprocess.run(["gdalbuildvrt", "-q", "-separate", stack, *bands], check=True)
+    bench.compare(
+        "Landsat layout: 4 files of 7700 x 7800, half-pixel offset, slanted collar",
+        {
+            "gdal:pansharp": bench.qgis("gdal:pansharp", SPECTRAL=stack, PANCHROMATIC=pan),
+            "atprk (defaults)": bench.qgis("atprk", COARSE=bands, FINE=pan),
+            "atprk (Gaussian)": bench.qgis("atprk", COARSE=bands, FINE=pan, PSF="gaussian"),
+        },
+    )
+
+
+SUITES = {suite.__name__: suite for suite in (worldview, landsat)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suites", nargs="*", default=list(SUITES), help=", ".join(SUITES))
+    parser.add_argument("--data", type=Path, default=ROOT.parent / "shared" / "data")
+    parser.add_argument("--folder", type=Path, help="keeps the large scenes between runs")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--only", nargs="*", default=(), help="algorithm ids")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = arguments.folder or Path(temporary)
+        bench = Bench(Profile(Path(temporary)), folder, arguments.repeats, arguments.only)
+        for name in arguments.suites:
+            SUITES[name](bench, Scenes(arguments.data, folder))
+
+
+if __name__ == "__main__":
+    main()
