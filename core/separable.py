@@ -98,18 +98,18 @@ def _combine_rows(
     for row in range(result.shape[0]):
         target = result[row]
         if not add:
-            for x in range(width):
+            for (x,) in np.ndindex(width):
                 target[x] = 0
         tap, stop = np.int64(starts[row]), np.int64(starts[row + 1])
         while tap + 1 < stop:
             first, second = image[indices[tap]], image[indices[tap + 1]]
             a, b = weights[tap], weights[tap + 1]
-            for x in range(width):
+            for (x,) in np.ndindex(width):
                 target[x] += a * first[x] + b * second[x]
             tap += 2
         if tap < stop:
             first, a = image[indices[tap]], weights[tap]
-            for x in range(width):
+            for (x,) in np.ndindex(width):
                 target[x] += a * first[x]
 
 

@@ -148,10 +148,10 @@ def _substitute(factor: Array, values: Array) -> None:
             for d in range(1, min(factor.shape[0], step + 1)):
                 known = values[i - d] if sweep == 0 else values[i + d]
                 weight = factor[d, i - d] if sweep == 0 else factor[d, i]
-                for x in range(width):
+                for (x,) in np.ndindex(width):
                     row[x] -= weight * known[x]
             pivot = factor[0, i]
-            for x in range(width):
+            for (x,) in np.ndindex(width):
                 row[x] /= pivot
 
 

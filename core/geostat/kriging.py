@@ -21,6 +21,7 @@ _SIDE = 2 * RADIUS + 1
 _CELLS = _SIDE * _SIDE
 # One cell more than the window needs: a pixel at the edge may have its centre off the cells.
 _PAD = RADIUS + 1
+_KEPT_FACTORS = 101
 
 
 @dataclass(frozen=True)
@@ -148,7 +149,7 @@ def _filter_windows(
             d0, d1, d2, d3, d4 = w[15], w[16], w[17], w[18], w[19]
             e0, e1, e2, e3, e4 = w[20], w[21], w[22], w[23], w[24]
             values = by_phase[rank * count :]
-            for x in range(count):
+            for (x,) in np.ndindex(count):
                 values[x] = (
                     a0 * a[x] + a1 * a[x + 1] + a2 * a[x + 2] + a3 * a[x + 3] + a4 * a[x + 4]
                     + b0 * b[x] + b1 * b[x + 1] + b2 * b[x + 2] + b3 * b[x + 3] + b4 * b[x + 4]
@@ -157,7 +158,7 @@ def _filter_windows(
                     + e0 * e[x] + e1 * e[x + 1] + e2 * e[x + 2] + e3 * e[x + 3] + e4 * e[x + 4]
                 )  # fmt: skip
         row = fine[y]
-        for x in range(len(row)):
+        for (x,) in np.ndindex(len(row)):
             row[x] = by_phase[slots[x]]
 
 
@@ -173,17 +174,24 @@ def _mend_windows(
     """
     values, work = np.empty(_CELLS), np.empty(_CELLS)
     missing = np.empty(_CELLS, np.int64)
-    factor = np.empty((_CELLS, _CELLS))
-    factored = -1
+    # Along an edge the same few patterns recur, so their Cholesky factors are kept.
+    factors, factored = np.empty((_KEPT_FACTORS, _CELLS, _CELLS)), np.zeros(_KEPT_FACTORS, np.int64)
     for n in range(len(rows)):
+        top, bottom = first_rows[rows[n]], first_rows[rows[n] + 1]
+        left, right = first_columns[columns[n]], first_columns[columns[n] + 1]
+        if top == bottom or left == right:
+            continue
         count, pattern = 0, 0
-        for k in range(_CELLS):
-            values[k] = padded[rows[n] + k // _SIDE, columns[n] + k % _SIDE]
-            if np.isnan(values[k]):
-                values[k], missing[count] = 0.0, k
-                count, pattern = count + 1, pattern | 1 << k
-        if pattern != factored:
-            factored = pattern
+        for i in range(_SIDE):
+            for j in range(_SIDE):
+                k = i * _SIDE + j
+                values[k] = padded[rows[n] + i, columns[n] + j]
+                if np.isnan(values[k]):
+                    values[k], missing[count] = 0.0, k
+                    count, pattern = count + 1, pattern | 1 << k
+        factor = factors[pattern % _KEPT_FACTORS]
+        if pattern != factored[pattern % _KEPT_FACTORS]:
+            factored[pattern % _KEPT_FACTORS] = pattern
             for i in range(count):
                 for j in range(i + 1):
                     total = precision[missing[i], missing[j]]
@@ -192,7 +200,7 @@ def _mend_windows(
                     factor[i, j] = total / factor[j, j] if j < i else np.sqrt(total)
         for i in range(count):
             total = 0.0
-            for k in range(_CELLS):
+            for (k,) in np.ndindex(_CELLS):
                 total -= precision[missing[i], k] * values[k]
             for k in range(i):
                 total -= factor[i, k] * work[k]
@@ -202,18 +210,18 @@ def _mend_windows(
             for k in range(i + 1, count):
                 total -= factor[k, i] * values[missing[k]]
             values[missing[i]] = total / factor[i, i]
-        for y in range(first_rows[rows[n]], first_rows[rows[n] + 1]):
-            for x in range(first_columns[columns[n]], first_columns[columns[n] + 1]):
-                w = weights[row_phases[y], column_phases[x]]
+        for y in range(top, bottom):
+            for x in range(left, right):
+                down, across = row_phases[y], column_phases[x]
                 if variance:
                     for i in range(count):
-                        total = w[missing[i]]
+                        total = weights[down, across, missing[i]]
                         for k in range(i):
                             total -= factor[i, k] * work[k]
                         work[i] = total / factor[i, i]
                         fine[y, x] += work[i] ** 2
                 else:
                     total = 0.0
-                    for k in range(_CELLS):
-                        total += w[k] * values[k]
+                    for (k,) in np.ndindex(_CELLS):
+                        total += weights[down, across, k] * values[k]
                     fine[y, x] = total

@@ -33,7 +33,7 @@ class Encoding:
         if dtype.kind == "f":
             return cls(dtype.name)
         # The extreme that real data is least likely to hold. Zero is often real.
-        spare = np.iinfo(dtype).max if dtype.kind == "u" else np.iinfo(dtype).min
+        spare = np.iinfo(dtype.name).max if dtype.kind == "u" else np.iinfo(dtype.name).min
         return cls(dtype.name, max(min(spare, 2**53), -(2**53)) if may_have_holes else None)
 
     @property
@@ -81,7 +81,7 @@ def _store_integers(image: Array, constants: Array, top: int, left: int, target:
     stored = np.empty(image.shape[1], image.dtype)
     for y in range(image.shape[0]):
         row = image[y]
-        for x in range(len(row)):
+        for (x,) in np.ndindex(len(row)):
             exact = (row[x] - offset) * inverse
             rounded = np.rint(exact)
             value = low if rounded < low else high if rounded > high else rounded
@@ -93,5 +93,5 @@ def _store_integers(image: Array, constants: Array, top: int, left: int, target:
             row[x] = value * scale + offset if kept else np.float32(np.inf)
         if top <= y < top + target.shape[0]:
             out, values = target[y - top], stored[left:]
-            for x in range(len(out)):
+            for (x,) in np.ndindex(len(out)):
                 out[x] = values[x]

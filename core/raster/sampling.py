@@ -78,4 +78,4 @@ def _summarise(
     valid = np.count_nonzero(~np.isnan(tile.coarse).all(axis=0))
     share = 1 - float(np.isnan(tile.fine[0]).mean()) if len(tile.fine) else 1.0
     usable = math.ceil(valid * share)
-    return summarise(tile) if usable else None, usable, valid > 0
+    return summarise(tile) if usable else None, usable, bool(valid)

@@ -51,7 +51,7 @@ class Source:
         self._lock = threading.Lock()
         try:
             self._dataset = open_dataset(layer.path)
-        except RasterioError as error:
+        except (RasterioError, OSError) as error:
             raise FinescaleError(
                 f"Layer {self.label} cannot be opened ({gdal_message(error)}). "
                 "Check the path, and that it is a raster that GDAL reads."
@@ -121,7 +121,7 @@ class Source:
                 if len(set(self._dataset.dtypes)) == 1:
                     return list(read(indexes, window=as_slices(window)))
                 return [read(index, window=as_slices(window)) for index in indexes]
-        except RasterioError as error:
+        except (RasterioError, OSError) as error:
             raise FinescaleError(
                 f"Layer {self.label} cannot be read ({gdal_message(error)}). "
                 "It may be truncated or damaged: copy or download it again."
@@ -246,8 +246,8 @@ class Source:
 
 def can_store(dtype: DTypeLike, value: float) -> bool:
     if np.dtype(dtype).kind == "f":
-        return not math.isfinite(value) or abs(value) <= float(np.finfo(dtype).max)  # type: ignore[arg-type]
-    limits = np.iinfo(dtype)  # type: ignore[arg-type]
+        return not math.isfinite(value) or abs(value) <= float(np.finfo(dtype).max)
+    limits = np.iinfo(dtype)
     return float(value).is_integer() and limits.min <= value <= limits.max
 
 

@@ -83,11 +83,11 @@ def _add_linear(image: Array, covariates: Array, slopes: Array, intercept: float
     total = np.empty(image.shape[1])
     for y in range(image.shape[0]):
         row = image[y]
-        for x in range(len(row)):
+        for (x,) in np.ndindex(len(row)):
             total[x] = intercept + row[x]
         for k in range(len(slopes)):
             slope, values = slopes[k], covariates[k, y]
-            for x in range(len(row)):
+            for (x,) in np.ndindex(len(row)):
                 total[x] += slope * values[x]
-        for x in range(len(row)):
+        for (x,) in np.ndindex(len(row)):
             row[x] = total[x]

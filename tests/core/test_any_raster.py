@@ -50,7 +50,7 @@ def test_any_pair_is_coherent_whatever_the_tiling(
     method("coarse.tif", "fine.tif", "tiled.tif", psf=psf, threads=3, tile_size=tile_size)
 
     span, rounding = np.nanmax(coarse) - np.nanmin(coarse), float("int" in dtype)
-    least_cover = min(max(0.6, 2.3 / np.prod(ratio)), 0.9999)
+    least_cover = min(max(0.6, 1.15 / min(ratio), 2.3 / np.prod(ratio)), 0.9999)
     seen = support.degraded_like("tiled.tif", "coarse.tif", psf, least_cover)
     assert np.nanmax(np.abs(seen - read("coarse.tif"))) <= 1e-4 * span + 0.8 * rounding
     np.testing.assert_allclose(

@@ -1,0 +1,11 @@
+<PAMDataset>
+  <PAMRasterBand band="1">
+    <Metadata>
+      <MDI key="STATISTICS_MAXIMUM">1527.1182861328</MDI>
+      <MDI key="STATISTICS_MEAN">1000.0000001817</MDI>
+      <MDI key="STATISTICS_MINIMUM">462.66683959961</MDI>
+      <MDI key="STATISTICS_STDDEV">174.31489831101</MDI>
+      <MDI key="STATISTICS_VALID_PERCENT">100</MDI>
+    </Metadata>
+  </PAMRasterBand>
+</PAMDataset>

@@ -1,0 +1,67 @@
+"""What QGIS adds to a file reaches the job."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsRasterLayer,
+    QgsRasterRange,
+)
+
+from support import UTM, opened, read, write, write_pair
+
+TEMPORARY = "TEMPORARY_OUTPUT"
+
+
+def test_a_nodata_value_set_on_the_layer_counts(run):
+    coarse = np.arange(1.0, 37).reshape(6, 6) / 10
+    layer = QgsRasterLayer(write("coarse.tif", coarse, 40), "coarse")
+    layer.dataProvider().setUserNoDataValue(1, [QgsRasterRange(0.7, 0.7)])
+    result = read(run("atpk", COARSE=[layer], ZOOM=2, OUTPUT=TEMPORARY)["OUTPUT"])
+    assert np.argwhere(np.isnan(result[0])).tolist() == [[2, 0], [2, 1], [3, 0], [3, 1]]
+
+
+def test_a_nodata_value_switched_off_on_the_layer_is_data(run):
+    layer = QgsRasterLayer(write("coarse.tif", np.eye(6), 40, nodata=0), "coarse")
+    layer.dataProvider().setUseSourceNoDataValue(1, False)
+    assert np.isfinite(read(run("atpk", COARSE=[layer], OUTPUT=TEMPORARY)["OUTPUT"])).all()
+
+
+def test_a_crs_assigned_to_the_layer_counts(run):
+    write_pair()
+    layer = QgsRasterLayer(write("bare.tif", read("fine.tif"), crs=None), "my pan")
+    with pytest.raises(QgsProcessingException, match="'my pan' has no CRS"):
+        run("atprk", COARSE=["coarse.tif"], FINE=[layer], OUTPUT=TEMPORARY)
+    layer.setCrs(QgsCoordinateReferenceSystem(UTM))
+    with opened(
+        run("atprk", COARSE=["coarse.tif"], FINE=[layer], OUTPUT=TEMPORARY)["OUTPUT"]
+    ) as file:
+        assert file.crs == UTM
+
+
+def test_a_web_layer_is_refused_by_name(run, tmp_path):
+    write_pair()
+    layer = QgsRasterLayer(f"type=xyz&url=file://{tmp_path}/{{z}}/{{x}}/{{y}}.png", "tiles", "wms")
+    with pytest.raises(QgsProcessingException, match=r"'tiles' comes from the 'wms'.*GeoTIFF"):
+        run("atprk", COARSE=["coarse.tif"], FINE=[layer], OUTPUT=TEMPORARY)
+
+
+def test_cancelling_in_qgis_keeps_the_older_output(application):
+    import processing
+
+    write_pair()
+    Path("out.tif").write_text("older")
+    feedback = QgsProcessingFeedback()
+    feedback.progressChanged.connect(lambda _: feedback.cancel())
+    parameters = {
+        "COARSE": ["coarse.tif"],
+        "FINE": ["fine.tif"],
+        "OUTPUT": str(Path("out.tif").absolute()),
+    }
+    with pytest.raises(QgsProcessingException, match="Cancelled"):
+        processing.run("finescale:atprk", parameters, feedback=feedback)
+    assert Path("out.tif").read_text() == "older"
