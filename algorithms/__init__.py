@@ -1,5 +1,5 @@
 """The toolbox: parameters, help and styling. Loading it imports no numerical package."""
 
-from . import downscale, prepare
+from . import assess, classical, downscale, prepare
 
-TOOLS = (*downscale.TOOLS, *prepare.TOOLS)
+TOOLS = (*downscale.TOOLS, *classical.TOOLS, *prepare.TOOLS, *assess.TOOLS)

@@ -12,6 +12,7 @@ from qgis.core import (
     QgsProcessingOutputFile,
     QgsProcessingOutputNumber,
     QgsProcessingOutputRasterLayer,
+    QgsProcessingOutputString,
 )
 from qgis.PyQt.QtGui import QIcon
 
@@ -66,6 +67,8 @@ class Algorithm(QgsProcessingAlgorithm):
             self.addParameter(parameter.definition())
         for name, label in self._tool.figures.items():
             self.addOutput(QgsProcessingOutputNumber(name, label))
+        for name, label in self._tool.texts.items():
+            self.addOutput(QgsProcessingOutputString(name, label))
         for name, label in self._tool.files.items():
             is_table = name.endswith("_TABLE")
             kind = QgsProcessingOutputFile if is_table else QgsProcessingOutputRasterLayer
@@ -104,10 +107,11 @@ class Algorithm(QgsProcessingAlgorithm):
         except Cancelled:
             raise QgsProcessingException("Cancelled. No output was written or replaced.") from None
         written = (one.name for one in self._tool.parameters if isinstance(one, Destination))
+        texts = (*self._tool.texts, *self._tool.files)
         return {
             **{name: path for name in written if (path := self._arguments[name.lower()])},
             **{name: getattr(result, name.lower()) for name in self._tool.figures},
-            **{name: str(getattr(result, name.lower())) for name in self._tool.files},
+            **{name: str(getattr(result, name.lower())) for name in texts},
         }
 
 

@@ -1,5 +1,7 @@
 """Parameters that several toolbox groups share."""
 
+from dataclasses import replace
+
 from .parameters import Choice, Number, Numbers, Text
 
 _PSF_HELP = (
@@ -9,6 +11,9 @@ _PSF_HELP = (
 )
 PSF = Choice(
     "PSF", "Point spread function", _PSF_HELP, ("box", "gaussian", "bicubic"), advanced=True
+)
+AUTO_PSF = replace(
+    PSF, help=f"{_PSF_HELP} 'auto' estimates it from the data.", options=("auto", *PSF.options)
 )
 MTF = Numbers(
     "MTF",

@@ -85,6 +85,26 @@ class Choice(Parameter):
 
 
 @dataclass(frozen=True)
+class Choices(Choice):
+    """Any of the options. On the command line they may also be separated by commas."""
+
+    def create(self) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterEnum(
+            self.name, self.label, list(self.options), True, None, True, True
+        )
+
+    def read(self, form: Form) -> Any:
+        given = [] if form.is_blank(self.name) else form.values[self.name]
+        words = (
+            ",".join(map(str, given)) if isinstance(given, list) else form.get("String", self.name)
+        )
+        chosen = words.replace(",", " ").split()
+        for word in chosen:
+            check_choice(self.name, word, self.options)
+        return chosen
+
+
+@dataclass(frozen=True)
 class Number(Parameter):
     default: float | None = None
     least: float | None = None

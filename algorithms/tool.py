@@ -18,7 +18,7 @@ class Tool:
     """A row of the toolbox.
 
     It calls the job of the same name, with each parameter as the keyword of the same name in
-    lower case. `figures` and `files` name attributes of the job's result in the same way.
+    lower case. `figures`, `texts` and `files` name attributes of the job's result likewise.
     """
 
     id: str
@@ -29,4 +29,5 @@ class Tool:
     citation: str = ""
     tags: str = ""
     figures: Mapping[str, str] = field(default_factory=dict)
+    texts: Mapping[str, str] = field(default_factory=dict)
     files: Mapping[str, str] = field(default_factory=dict)

@@ -1,6 +1,6 @@
 """Full-size scenes, made by mirroring small real ones. Each is written once per folder."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +40,12 @@ class Scenes:
     def _file(self, name: str, make: Callable[[], Image], pixel: float, **profile: Any) -> Path:
         path = self.folder / f"{name}.tif"
         return path if path.exists() else write(path, make(), pixel, **profile)
+
+    def stacked(self, name: str, bands: Sequence[Path]) -> Path:
+        def make() -> Image:
+            return np.concatenate([read(band) for band in bands])
+
+        return self._file(name, make, 30, tiled=True, nodata=0)
 
     def worldview(self, cells: int = 2560) -> tuple[Path, Path]:
         """Four bands, and a PAN band four times finer."""

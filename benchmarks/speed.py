@@ -1,7 +1,6 @@
 """Speed and memory through qgis_process: python -m benchmarks.speed [SUITE ...]"""
 
 import argparse
-import subprocess
 import tempfile
 from pathlib import Path
 
@@ -9,6 +8,11 @@ from scripts.qgis_profile import ROOT, Profile
 
 from .scenes import Scenes
 from .timing import Bench
+
+_CLASSICAL = (
+    "pca", "gs", "gsa", "pracs", "hpf", "sfim", "indusion", "atwt", "awlp", "atwtm2", "atwtm3",
+    "mtfglp", "mtfglphpm",
+)  # fmt: skip
 
 
 def worldview(bench: Bench, scenes: Scenes) -> None:
@@ -23,20 +27,21 @@ def worldview(bench: Bench, scenes: Scenes) -> None:
                 "atprk", COARSE=small_coarse, FINE=small_fine, PSF="box"
             ),
             "atprk (Gaussian)": bench.qgis("atprk", **pair, PSF="gaussian"),
+            **{name: bench.qgis(name, **pair) for name in ("sharpen", "aatprk", *_CLASSICAL)},
         },
     )
 
 
 def landsat(bench: Bench, scenes: Scenes) -> None:
     bands, pan = scenes.landsat()
-    stack = scenes.folder / "landsat.vrt"  # GDAL's algorithm takes one layer
-    subprocess.run(["gdalbuildvrt", "-q", "-separate", stack, *bands], check=True)
+    stack = scenes.stacked("landsat", bands)  # GDAL's algorithm takes one layer
     bench.compare(
         "Landsat layout: 4 files of 7700 x 7800, half-pixel offset, slanted collar",
         {
             "gdal:pansharp": bench.qgis("gdal:pansharp", SPECTRAL=stack, PANCHROMATIC=pan),
             "atprk (defaults)": bench.qgis("atprk", COARSE=bands, FINE=pan),
-            "atprk (Gaussian)": bench.qgis("atprk", COARSE=bands, FINE=pan, PSF="gaussian"),
+            "atprk (box)": bench.qgis("atprk", COARSE=bands, FINE=pan, PSF="box"),
+            "sharpen": bench.qgis("sharpen", COARSE=bands, FINE=pan),
         },
     )
 

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from scripts.qgis_profile import Profile
 
+from .tables import print_table
+
 
 @dataclass(frozen=True)
 class Bench:
@@ -35,9 +37,11 @@ class Bench:
             statistics.median(run[0] for run in runs[1:]) for runs in zip(*rounds, strict=True)
         ]
         peaks = [max(run[1] for run in runs[1:]) for runs in zip(*rounds, strict=True)]
-        print(f"\n{title}\n\n| | seconds | ratio | peak MB |\n|---|---|---|---|")
-        for name, taken, peak in zip(names, seconds, peaks, strict=True):
-            print(f"| {name} | {taken:.1f} | {taken / seconds[0]:.2f} | {peak:.0f} |", flush=True)
+        rows = (
+            [name, f"{taken:.1f}", f"{taken / seconds[0]:.2f}", f"{peak:.0f}"]
+            for name, taken, peak in zip(names, seconds, peaks, strict=True)
+        )
+        print_table(title, ["", "seconds", "ratio", "peak MB"], rows)
 
     def _run(self, command: Sequence[str]) -> tuple[float, float]:
         self.output.unlink(missing_ok=True)

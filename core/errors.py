@@ -19,3 +19,11 @@ def check_choice(parameter: str, value: str, choices: Collection[str]) -> None:
         raise FinescaleError(
             f"{parameter} '{value}' is unknown. Choose one of: {', '.join(choices)}."
         )
+
+
+def check_range(parameter: str, value: float, least: int, most: int) -> None:
+    if not (least <= value <= most and value == int(value)):
+        raise FinescaleError(
+            f"{parameter} {value} is out of range. "
+            f"Give a whole number from {least} to the limit of {most}."
+        )

@@ -26,6 +26,20 @@ class Separable(NamedTuple):
             return _along_rows(self.columns, _along_columns(self.rows, image))
         return _along_columns(self.rows, _along_rows(self.columns, image))
 
+    def each(self, images: Array) -> Array:
+        """Filter every image of an array of (..., row, column)."""
+        result = np.empty(
+            (*images.shape[:-2], self.rows.shape[0], self.columns.shape[0]), images.dtype
+        )
+        for index in np.ndindex(images.shape[:-2]):
+            result[index] = self(images[index])
+        return result
+
+    def widen(self, images: Array) -> Array:
+        """Only the pass along rows, for an array of (image, row, column)."""
+        flat = _along_rows(self.columns, images.reshape(-1, images.shape[-1]))
+        return flat.reshape(*images.shape[:-1], -1)
+
     def add_to(self, target: Array, image: Array) -> None:
         """Add the filtered image to `target`, in place."""
         widened = _along_rows(self.columns, image)

@@ -4,7 +4,7 @@ Coarse pixels are called cells throughout. NaN marks nodata in every array.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -83,6 +83,11 @@ class Axis:
         """Whether every fine pixel lies in exactly one cell."""
         return self.periodic and self.origin == round(self.origin)
 
+    def local(self) -> "Axis":
+        """Counted from its own first cell and pixel, so that like tiles share cached filters."""
+        origin = self.origin + (self.cells.start * self.ratio - self.pixels.start)
+        return Axis(self.ratio, origin, range(len(self.cells)), range(len(self.pixels)))
+
     def pixel_centres(self) -> Array:
         """Positions of the fine pixels' centres, in cells."""
         return (np.arange(self.pixels.start, self.pixels.stop) + 0.5 - self.origin) / self.ratio
@@ -125,6 +130,9 @@ class Geometry(NamedTuple):
     def pixels_per_cell(self) -> float:
         return self.rows.ratio * self.columns.ratio
 
+    def local(self) -> "Geometry":
+        return Geometry(self.rows.local(), self.columns.local())
+
     def cells_over(self, pixels: Window) -> Window:
         return Window(self.rows.cells_over(pixels.rows), self.columns.cells_over(pixels.columns))
 
@@ -153,3 +161,9 @@ class Tile:
     coarse: Array
     fine: Array
     geometry: Geometry
+
+
+def leading(tiles: Sequence[Tile], cells: int) -> list[Tile]:
+    """The first tiles that together hold about this many cells."""
+    before = np.cumsum([0, *(tile.coarse[0].size for tile in tiles[:-1])])
+    return list(tiles[: int(np.count_nonzero(before < cells))])

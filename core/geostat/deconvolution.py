@@ -6,7 +6,7 @@ is searched, over a far wider interval.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -38,15 +38,10 @@ def deconvolve(
     if not used.any():
         return Variogram(model, 0.0, _DEFAULT_RANGE)
     weights = (empirical.pairs / lags[1:] ** 2)[used]
-    down, across = (
-        cell_to_cell(psf, Lattice(min(math.ceil(axis.ratio), _MOST_POINTS)), lags)
-        for axis in geometry
-    )
+    regularised = regulariser(psf, geometry, observed.shape[1])
 
     def fitted(length: float) -> tuple[float, Variogram]:
-        between = averaged(Variogram(model, 1.0, length), down, across)
-        regularised = np.array([between[1:, 0], between[0, 1:]]) - between[0, 0]
-        shape = regularised[used] / observed[used]
+        shape = regularised(Variogram(model, 1.0, length))[used] / observed[used]
         sill = np.sum(weights * shape) / np.sum(weights * shape**2)
         return np.sum(weights * (sill * shape - 1) ** 2), Variogram(model, float(sill), length)
 
@@ -59,3 +54,17 @@ def deconvolve(
         best = int(np.argmin([error for error, _ in fits]))
         low, high = lengths[max(best - 1, 0)], lengths[min(best + 1, steps - 1)]
     return fits[best][1]
+
+
+def regulariser(psf: Psf, geometry: Geometry, lags: int) -> Callable[[Variogram], Array]:
+    """From a fine-support variogram to the cells' semivariances, as (direction, lag)."""
+    down, across = (
+        cell_to_cell(psf, Lattice(min(math.ceil(axis.ratio), _MOST_POINTS)), np.arange(lags + 1))
+        for axis in geometry
+    )
+
+    def regularised(variogram: Variogram) -> Array:
+        between = averaged(variogram, down, across)
+        return np.array([between[1:, 0], between[0, 1:]]) - between[0, 0]
+
+    return regularised

@@ -1,6 +1,7 @@
 """Point spread functions (PSFs): how a cell weighs the fine pixels around its centre."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..errors import FinescaleError, check_choice
+from ..filters import cubic
 from ..separable import band_matrix, scale_rows
 from ..tile import SLIVER, Array, Axis
 
@@ -18,14 +20,6 @@ MTF_RANGE = (0.1, 0.7)
 _GAUSSIAN_SIGMAS = 4
 
 
-def cubic(distance: Array) -> Array:
-    """The cubic convolution kernel with a = -0.5 (Keys 1981)."""
-    d = np.abs(distance)
-    inner = (1.5 * d - 2.5) * d * d + 1
-    outer = ((-0.5 * d + 2.5) * d - 4) * d + 2
-    return np.where(d <= 1, inner, np.where(d < 2, outer, 0.0))
-
-
 @dataclass(frozen=True)
 class Psf:
     """A separable PSF. `mtf` is the Gaussian's gain at the coarse Nyquist frequency."""
@@ -34,7 +28,14 @@ class Psf:
     mtf: float = DEFAULT_MTF
 
     def __str__(self) -> str:
-        return f"gaussian (MTF {self.mtf:.3g})" if self.kind == "gaussian" else self.kind
+        return f"gaussian (MTF {self.mtf:.6g})" if self.kind == "gaussian" else self.kind
+
+    @classmethod
+    def parse(cls, text: str) -> "Psf | None":
+        """The inverse of `str`."""
+        if match := re.fullmatch(r"gaussian \(MTF (0\.[1-7]\d*)\)", text):
+            return cls("gaussian", float(match[1]))
+        return cls(text) if text in KINDS else None
 
     @property
     def sigma(self) -> float:

@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse import csr_matrix
 
+from ..filters import valid_mean
 from ..separable import Separable, normalise_rows, row_sums, scale_rows
 from ..tile import Array, Axis, Geometry
 from .psf import BOX, Psf
@@ -38,7 +39,7 @@ class Sensor:
 
     def degrade_with_cover(self, image: Array) -> tuple[Array, Array | None]:
         """Also the share of each PSF that falls on valid pixels, or None if all pixels are."""
-        coarse, cover = _valid_mean(self.footprints, image, self.least_cover)
+        coarse, cover = valid_mean(self.footprints, image, self.least_cover)
         coarse[self.outside[0]] = np.nan
         coarse[:, self.outside[1]] = np.nan
         return coarse, cover
@@ -48,8 +49,24 @@ class Sensor:
         coarse = self.degrade(image)
         missing = np.isnan(coarse)
         if missing.any() and not self.disjoint:
-            coarse[missing] = _valid_mean(_areas(self.geometry), image, _ANY_COVER)[0][missing]
+            coarse[missing] = valid_mean(_areas(self.geometry), image, _ANY_COVER)[0][missing]
         return coarse
+
+    def view(self, images: Array) -> Array:
+        """`degrade_everywhere` for each band."""
+        seen = np.empty((len(images), *self.geometry.cells.shape), images.dtype)
+        for target, image in zip(seen, images, strict=True):
+            target[:] = self.degrade_everywhere(image)
+        return seen
+
+    def clear_view(self, images: Array) -> Array:
+        """Each band, only at the cells that see nearly all valid pixels: data to fit a model to."""
+        seen = np.empty((len(images), *self.geometry.cells.shape), images.dtype)
+        for target, image in zip(seen, images, strict=True):
+            target[:], cover = self.degrade_with_cover(image)
+            if cover is not None:
+                target[cover < 0.95] = np.nan
+        return seen
 
 
 def blank_unobserved(image: Array, coarse: Array, geometry: Geometry) -> None:
@@ -78,13 +95,3 @@ def _cells_touching(axis: Axis) -> csr_matrix:
 @lru_cache(maxsize=8)
 def _areas(geometry: Geometry) -> Separable:
     return Separable(*(normalise_rows(BOX.matrix(axis)) for axis in geometry))
-
-
-def _valid_mean(weights: Separable, image: Array, least: float) -> tuple[Array, Array | None]:
-    mean = weights(image)
-    if not np.isnan(mean).any():
-        return mean, None
-    valid = image == image
-    cover = weights(valid.astype(image.dtype))
-    total = weights(np.where(valid, image, image.dtype.type(0)))
-    return np.divide(total, cover, out=np.full_like(total, np.nan), where=cover >= least), cover

@@ -7,11 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
+from ..errors import check_choice
+from ..geostat.psf import KINDS, Psf, band_psfs
 from ..geostat.sensor import Sensor
 from ..raster.encoding import Encoding
 from ..raster.layer import Band, FilePath
 from ..raster.runner import Run
+from ..raster.sampling import sample
 from ..raster.scene import Group, Scene
+from ..sharpening.matching import estimate_psf
 from ..sharpening.method import OUTPUT, Model
 from ..tile import Array, Tile, Window
 
@@ -20,10 +24,41 @@ COHERENCE_LIMIT = 1e-4
 
 @dataclass(frozen=True)
 class Downscaled:
-    """`coherence_error` is the largest misfit of any band, as a share of that band's range."""
+    """`coherence_error` is the largest misfit of any band, as a share of that band's range.
+
+    `used_psf` and `used_mtf` are the first band's, for `degrade`.
+    """
 
     output: Path
     coherence_error: float
+    used_psf: str
+    used_mtf: float | None
+
+
+@dataclass(frozen=True)
+class PsfChoice:
+    """The user's PSF for each band, or None to estimate one for each group."""
+
+    psfs: tuple[Psf, ...] | None
+
+    @classmethod
+    def of(cls, psf: str, mtf: float | Sequence[float] | None, scene: Scene) -> "PsfChoice":
+        check_choice("PSF", psf, ("auto", *KINDS))
+        if psf == "auto" and mtf is None and scene.fine.bands:
+            return cls(None)
+        if psf == "auto":
+            psf = "box" if mtf is None else "gaussian"
+        return cls(band_psfs(psf, mtf, len(scene.bands)))
+
+    def given(self, group: Group) -> list[Psf] | None:
+        return [self.psfs[position] for position in group.positions] if self.psfs else None
+
+    def settle(self, run: Run, group: Group, tiles: Sequence[Tile]) -> list[Psf]:
+        if given := self.given(group):
+            return given
+        psf, evidence = estimate_psf(tiles)
+        run.feedback.info(evidence)
+        return [psf] * len(group.positions)
 
 
 @dataclass(frozen=True)
@@ -64,13 +99,13 @@ class Fidelity:
 def downscale(
     run: Run,
     scene: Scene,
-    fit: Callable[[Group, float], Model],
+    fit: Callable[[Group, Sequence[Tile]], Model],
     output: FilePath,
     data_type: str,
     products: Mapping[str, Product] | None = None,
     coherent: bool = True,
 ) -> Downscaled:
-    """`fit` gets a group, and the progress that it may reach."""
+    """`fit` gets a group and a sample of it."""
     encoding = Encoding.like(scene.bands, data_type, scene.may_have_holes)
     writers = {
         OUTPUT: run.create_raster(output, scene.grid, without_palettes(run, scene.bands), encoding)
@@ -83,15 +118,22 @@ def downscale(
 
     models = []
     for number, group in enumerate(scene.groups, start=1):
-        model = fit(group, 0.15 * number / len(scene.groups))
         rows, columns = group.geometry
         run.feedback.info(f"{group.coarse.label}: ratio {columns.ratio:.6g} x {rows.ratio:.6g}.")
+        model = fit(group, sample(run, scene, group, 0.1 * number / len(scene.groups)))
         for line in model.describe(
             *([band.name for band in stack.bands] for stack in (group.coarse, scene.fine))
         ):
             run.feedback.info(line)
         models.append(model)
 
+    by_band = {
+        position: str(psf)
+        for group, model in zip(scene.groups, models, strict=True)
+        for position, psf in zip(group.positions, model.psfs, strict=True)
+    }
+    names = [name for _, name in sorted(by_band.items())]
+    run.record("PSF", "; ".join(names) if len(set(names)) > 1 else names[0])
     layouts = {name: (writer.bands, writer.encoding) for name, writer in writers.items()}
     task = _TileTask(scene, tuple(models), layouts)
     totals = [Fidelity() for _ in scene.bands]
@@ -100,7 +142,9 @@ def downscale(
             total.merge(fidelity)
     for band, total in zip(scene.bands, totals, strict=True):
         _report(run, band, total, encoding, coherent)
-    return Downscaled(Path(output), max(total.error / total.span for total in totals))
+    psf = models[0].psfs[0]
+    error = max(total.error / total.span for total in totals)
+    return Downscaled(Path(output), error, psf.kind, psf.mtf if psf.kind == "gaussian" else None)
 
 
 def without_palettes(run: Run, bands: Sequence[Band]) -> list[Band]:

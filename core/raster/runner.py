@@ -142,6 +142,11 @@ class Run:
         self._outputs.append(staged)
         return staged
 
+    def record(self, key: str, text: str) -> None:
+        """Add something that was estimated to the rasters' metadata."""
+        for writer in self._writers:
+            writer.tag({f"FINESCALE_{key}": text})
+
     def check_cancelled(self) -> None:
         if self.feedback.cancelled():
             raise Cancelled

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import FinescaleError
+from ..errors import FinescaleError, check_range
 from ..feedback import Feedback
 from ..tile import SLIVER, Array, Axis, Geometry, Tile, Window, covering
 from .grid import Grid
@@ -132,10 +132,7 @@ def cells_like(source: Source, stack: Stack) -> Geometry:
 
 
 def check_zoom(zoom: int) -> None:
-    if not (2 <= zoom <= MOST_RATIO and zoom == int(zoom)):
-        raise FinescaleError(
-            f"ZOOM {zoom} is out of range. Give a whole number from 2 to the limit of {MOST_RATIO}."
-        )
+    check_range("ZOOM", zoom, 2, MOST_RATIO)
 
 
 def _finest(candidates: Sequence[Source], sources: Sequence[Source], feedback: Feedback) -> Source:

@@ -70,6 +70,7 @@ class Source:
             not {MaskFlags.all_valid, MaskFlags.alpha, MaskFlags.nodata} & set(flags[index - 1])
             for index in self._indexes
         ]
+        self.tags: dict[str, str] = self._dataset.tags()
         self.files: list[str] = self._dataset.files
         self.block_shape: tuple[int, int] = self._dataset.block_shapes[0]
 

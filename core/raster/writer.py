@@ -76,6 +76,10 @@ class Writer:
         if self._driver != "GTiff":
             self._checksums.append((window, zlib.crc32(values.tobytes())))
 
+    def tag(self, tags: Mapping[str, str]) -> None:
+        with self._reporting():
+            self._dataset.update_tags(**tags)
+
     def finish(self) -> Iterator[None]:
         """Close and verify the file, yielding often so that the caller can cancel.
 

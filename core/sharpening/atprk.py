@@ -4,7 +4,7 @@ Each band is a linear trend in the covariates plus its kriged coarse residual. W
 covariates the trend is a constant, and this is plain area-to-point kriging.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..geostat.kriging import RADIUS, Kriging
 from ..geostat.psf import Psf
 from ..geostat.sensor import Sensor, blank_unobserved
 from ..tile import Array, Geometry, Tile
-from .method import OUTPUT, Patch
+from .method import OUTPUT
 from .regression import Moments, Regression
 
 TREND, RESIDUAL, VARIANCE = "trend", "residual", "variance"
@@ -31,17 +31,14 @@ class Atprk:
 
     @classmethod
     def fit(
-        cls, patches: Sequence[Patch], geometry: Geometry, psfs: Sequence[Psf], variogram: str
+        cls, tiles: Sequence[Tile], geometry: Geometry, psfs: Sequence[Psf], variogram: str
     ) -> "Atprk":
         regressions, krigings = [], []
-        for band, psf in enumerate(psfs):
-            stacks = [np.concatenate((p.coarse[band, None], p.seen[psf])) for p in patches]
+        for psf, stacks in zip(psfs, band_samples(tiles, psfs), strict=True):
             regression = Regression.of(Moments.of(stacks))
             residuals = (stack[0] - regression.predict(stack[1:]) for stack in stacks)
             regressions.append(regression)
-            krigings.append(
-                Kriging.solve(fit_variogram(residuals, variogram, psf, geometry), psf, geometry)
-            )
+            krigings.append(fit_kriging(residuals, variogram, psf, geometry))
         return cls(tuple(psfs), tuple(regressions), tuple(krigings), kriging_halo(psfs, geometry))
 
     def apply(self, tile: Tile, products: Collection[str]) -> Iterator[dict[str, Array]]:
@@ -49,17 +46,13 @@ class Atprk:
         for coarse, psf, regression, kriging in zip(
             tile.coarse, self.psfs, self.regressions, self.krigings, strict=True
         ):
-            view = views[psf]
-            residual = coarse - regression.predict(view.covariates)
+            residual = coarse - regression.predict(views[psf].covariates)
             fine = kriging.predict(residual, tile.geometry)
             regression.add_to(fine, tile.fine)
-            blank_unobserved(fine, coarse, tile.geometry)
-            if not view.kriging_is_coherent:
-                make_coherent(fine, coarse, view.sensor)
+            views[psf].finish(fine, coarse)
             results = {OUTPUT: fine}
             if TREND in products or RESIDUAL in products:
-                results[TREND] = masked_like(fine, regression.predict(tile.fine))
-                results[RESIDUAL] = fine - results[TREND]
+                results |= parts(fine, regression.predict(tile.fine))
             if VARIANCE in products:
                 results[VARIANCE] = masked_like(fine, kriging.variance(residual, tile.geometry))
             yield results
@@ -84,11 +77,31 @@ class CoarseView:
     @classmethod
     def of(cls, tile: Tile, psf: Psf) -> "CoarseView":
         sensor = Sensor(psf, tile.geometry)
-        seen = np.empty((len(tile.fine), *tile.coarse.shape[1:]), tile.coarse.dtype)
-        for target, covariate in zip(seen, tile.fine, strict=True):
-            target[:] = sensor.degrade_everywhere(covariate)
         whole = all(len(axis.pixels) == len(axis.cells) * axis.ratio for axis in tile.geometry)
-        return cls(sensor, seen, sensor.disjoint and whole and not np.isnan(tile.fine[:1]).any())
+        exact = sensor.disjoint and whole and not np.isnan(tile.fine[:1]).any()
+        return cls(sensor, sensor.view(tile.fine), exact)
+
+    def finish(self, fine: Array, coarse: Array) -> None:
+        """Mask a trend plus its kriged residual, and make it coherent, in place."""
+        blank_unobserved(fine, coarse, self.sensor.geometry)
+        if not self.kriging_is_coherent:
+            make_coherent(fine, coarse, self.sensor)
+
+
+def band_samples(tiles: Sequence[Tile], psfs: Sequence[Psf]) -> Iterator[list[Array]]:
+    """For each band, a stack per tile: the band, then the covariates as its PSF sees them."""
+    seen = {psf: [Sensor(psf, t.geometry).clear_view(t.fine) for t in tiles] for psf in set(psfs)}
+    for band, psf in enumerate(psfs):
+        pairs = zip(tiles, seen[psf], strict=True)
+        yield [np.concatenate((tile.coarse[band, None], view)) for tile, view in pairs]
+
+
+def fit_kriging(residuals: Iterable[Array], model: str, psf: Psf, geometry: Geometry) -> Kriging:
+    return Kriging.solve(fit_variogram(residuals, model, psf, geometry), psf, geometry)
+
+
+def parts(fine: Array, trend: Array) -> dict[str, Array]:
+    return {TREND: masked_like(fine, trend), RESIDUAL: fine - trend}
 
 
 def kriging_halo(psfs: Sequence[Psf], geometry: Geometry) -> int:

@@ -39,12 +39,47 @@ class Moments:
         deviation = np.sqrt(np.diag(self.covariance))
         return np.where(deviation > FLAT * np.abs(self.mean), deviation, 0.0)
 
+    def pick(self, variables: Sequence[int]) -> "Moments":
+        chosen = list(variables)
+        return Moments(self.count, self.mean[chosen], self.covariance[np.ix_(chosen, chosen)])
+
+    def whitening(self) -> Array:
+        """Rows that combine the variables into uncorrelated ones of unit variance.
+
+        Constant and duplicated variables give no row.
+        """
+        scale = reciprocal(self.deviation)
+        variances, directions = np.linalg.eigh(self.covariance * np.outer(scale, scale))
+        kept = variances > 1e-5
+        directions = directions[:, kept] * np.where(directions[:, kept].sum(axis=0) < 0, -1, 1)
+        return (directions / np.sqrt(variances[kept])).T[::-1] * scale
+
+
+def reciprocal(values: Array) -> Array:
+    """1 / value, or zero for zero."""
+    return np.divide(1, values, out=np.zeros_like(values), where=values != 0)
+
+
+def mixed(weights: Array, images: Array, means: Array | None = None) -> Array:
+    """For each row of `weights`, its sum over the images, less their `means`."""
+    result = np.zeros((len(weights), *images.shape[1:]), images.dtype)
+    for target, row in zip(result, weights, strict=True):
+        Regression(row, 0.0 if means is None else -float(np.sum(row * means))).add_to(
+            target, images
+        )
+    return result
+
+
+def add_scaled(image: Array, gain: float, other: Array) -> None:
+    """image += gain * other, without a temporary."""
+    Regression(np.array([gain]), 0.0).add_to(image, other[None])
+
 
 @dataclass(frozen=True)
 class Regression:
     slopes: Array
     intercept: float
-    r_squared: float
+    r_squared: float = 0.0
 
     @classmethod
     def of(cls, moments: Moments) -> "Regression":
@@ -56,7 +91,7 @@ class Regression:
         deviation = moments.deviation
         slopes, r_squared = np.zeros(len(deviation) - 1), 0.0
         if deviation[0] > 0 and len(slopes) and moments.count > len(deviation):
-            scale = np.divide(1, deviation, out=np.zeros_like(deviation), where=deviation > 0)
+            scale = reciprocal(deviation)
             correlation = moments.covariance * np.outer(scale, scale)
             standard = np.linalg.lstsq(correlation[1:, 1:], correlation[1:, 0], rcond=_COLLINEAR)[0]
             slopes = standard * scale[1:] * deviation[0]
@@ -70,7 +105,12 @@ class Regression:
 
     def add_to(self, image: Array, covariates: Array) -> None:
         """Add the prediction to `image`, in place."""
-        _add_linear(image, np.ascontiguousarray(covariates), self.slopes, self.intercept)
+        _add_linear(
+            image,
+            np.ascontiguousarray(covariates),
+            np.ascontiguousarray(self.slopes, np.float64),
+            self.intercept,
+        )
 
     def formula(self, names: Sequence[str]) -> str:
         terms = (f" {slope:+.6g} x {name}" for slope, name in zip(self.slopes, names, strict=True))
@@ -91,3 +131,23 @@ def _add_linear(image: Array, covariates: Array, slopes: Array, intercept: float
                 total[x] += slope * values[x]
         for (x,) in np.ndindex(len(row)):
             row[x] = total[x]
+
+
+def solve_each(matrices: Array, targets: Array) -> Array:
+    """Solve a positive definite system at every pixel, in place.
+
+    `matrices` is (n, n, row, column), of which the lower half is read, and `targets` is
+    (any, n, row, column).
+    """
+    size = len(matrices)
+    for i in range(size):
+        for j in range(i + 1, size):
+            factor = matrices[j, i] / matrices[i, i]
+            targets[:, j] -= factor * targets[:, i]
+            for k in range(j, size):
+                matrices[k, j] -= factor * matrices[k, i]
+    for i in reversed(range(size)):
+        for j in range(i + 1, size):
+            targets[:, i] -= matrices[j, i] * targets[:, j]
+        targets[:, i] /= matrices[i, i]
+    return targets

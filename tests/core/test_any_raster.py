@@ -25,7 +25,7 @@ def holes(kind, shape, seed):
 
 @settings(max_examples=120, phases=[Phase.generate])
 @given(
-    method=st.sampled_from([jobs.atprk]),
+    method=st.sampled_from([jobs.atprk, jobs.aatprk, jobs.sharpen]),
     ratio=st.tuples(ratios, ratios),
     offset=st.tuples(offsets, offsets),
     masked=st.tuples(masks, masks),

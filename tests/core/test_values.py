@@ -9,7 +9,7 @@ from finescale.core import jobs
 from finescale.core.raster.layer import Layer
 from support import Log, block_mean, field, incoherence, opened, read, scene, write, write_pair
 
-METHODS = [jobs.atprk]
+METHODS = [jobs.atprk, jobs.aatprk, jobs.sharpen]
 every_method = pytest.mark.parametrize("method", METHODS)
 
 

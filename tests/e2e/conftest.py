@@ -35,6 +35,7 @@ def application(tmp_path_factory):
     plugin = finescale.classFactory(None)
     plugin.initGui()
     yield application
+    os.chdir(tmp_path_factory.mktemp("exit"))  # layers save their statistics as they close
     plugin.unload()
     application.exitQgis()
 

@@ -1,0 +1,132 @@
+"""The Assess group: quality measures, and comparisons of methods."""
+
+from dataclasses import replace
+
+from . import classical
+from .common import AUTO_PSF, COHERENCE, MTF, READING
+from .downscale import COARSE, FINE
+from .layers import Raster, Rasters
+from .parameters import Choices, FileOutput, Number
+from .tool import Group, Tool
+
+GROUP = Group("assess", "Assess", "accuracy,quality,validation")
+CSV, HTML = "CSV files (*.csv)", "HTML files (*.html)"
+REPORT = FileOutput("OUTPUT", "Report", "One HTML file, with its pictures inside.", HTML)
+TABLE = FileOutput("TABLE", "Table", "The report's main table, as CSV.", CSV, optional=True)
+_WALD = "Wald et al. (1997). Photogrammetric Engineering and Remote Sensing 63, 691-699."
+
+TOOLS = (
+    Tool(
+        "assessimage",
+        "Assess a sharpened image",
+        GROUP,
+        """Scores an image. With a reference it gives RMSE, correlation, ERGAS, UIQI, spectral
+        angle, PSNR, SSIM and Q2n. With the coarse input it measures coherence: whether degrading
+        the image gives that input back. With the panchromatic band as well it gives QNR, which
+        needs no reference.
+
+        The table has one row for the whole image and one for each band.""",
+        (
+            Rasters("IMAGE", "Layers to assess", "The sharpened bands, in the order given."),
+            Rasters("REFERENCE", "Reference layers", "The true fine bands.", optional=True),
+            Rasters("COARSE", "Coarse input", "The bands that were sharpened.", optional=True),
+            Raster(
+                "FINE", "Panchromatic input", "For QNR. It needs the coarse input.", optional=True
+            ),
+            replace(
+                AUTO_PSF,
+                help="How to degrade the image. 'auto' takes the PSF that Finescale recorded in "
+                "the image, or else 'box'.",
+            ),
+            MTF,
+            Number(
+                "RATIO",
+                "Resolution ratio",
+                "For ERGAS. If empty, it is taken from the coarse input.",
+                optional=True,
+            ),
+            Number(
+                "PEAK",
+                "Peak value",
+                "For PSNR and SSIM. If empty, 255 for a byte reference, or else its range.",
+                advanced=True,
+                optional=True,
+            ),
+            Number(
+                "BORDER",
+                "Border to leave out",
+                "Pixels at each edge that are not compared with the reference.",
+                0,
+                0,
+                10_000,
+                whole=True,
+                advanced=True,
+            ),
+            *READING,
+            FileOutput("OUTPUT", "Scores", "The measures as CSV.", CSV),
+        ),
+        _WALD,
+        "rmse,ergas,sam,psnr,ssim,uiqi,q2n,qnr,coherence,metrics",
+        {
+            "RMSE": "Root mean square error",
+            "BIAS": "Mean error",
+            "CC": "Correlation coefficient",
+            "UIQI": "Universal image quality index of whole bands",
+            "UIQI_WINDOWED": "Universal image quality index of 8 x 8 windows",
+            "SSIM": "Structural similarity",
+            "ERGAS": "ERGAS",
+            "SAM": "Spectral angle in degrees",
+            "PSNR": "Peak signal-to-noise ratio in dB",
+            "Q2N": "Q2n",
+            "COHERENCE": "Correlation of the degraded image with the coarse input",
+            **COHERENCE,
+            "LR_PSNR": "PSNR of the degraded image against the coarse input, in dB",
+            "D_LAMBDA": "Spectral distortion of QNR",
+            "D_S": "Spatial distortion of QNR",
+            "QNR": "Quality with no reference",
+        },
+    ),
+    Tool(
+        "comparesharpening",
+        "Compare sharpening methods",
+        GROUP,
+        """Finds out which method suits your scene. Both inputs are degraded once more, each method
+        sharpens them, and your coarse bands serve as the truth (Wald's protocol).
+
+        The report ranks the methods beside cubic interpolation, with timings and pictures.""",
+        (
+            COARSE,
+            FINE,
+            Choices(
+                "METHODS",
+                "Methods",
+                "The algorithms to run. If none is chosen, all are.",
+                ("sharpen", "atprk", "aatprk", *(tool.id for tool in classical.TOOLS)),
+                optional=True,
+            ),
+            replace(
+                AUTO_PSF,
+                help="How to degrade the coarse bands. 'auto' estimates the sensor's PSF from the "
+                "scene. The methods are not told.",
+            ),
+            MTF,
+            Number(
+                "SIZE",
+                "Side of the tested area",
+                "In coarse pixels. A larger scene is cropped, at its centre if that has data.",
+                400,
+                16,
+                2000,
+                whole=True,
+                advanced=True,
+            ),
+            *READING,
+            REPORT,
+            TABLE,
+        ),
+        _WALD,
+        "wald,ranking,benchmark,report,pansharpening",
+        {"BEST_SCORE": "The best method's ERGAS, or its RMSE for signed data"},
+        texts={"BEST_METHOD": "The best method"},
+    ),
+)

@@ -1,0 +1,102 @@
+"""Wald's protocol on real scenes, beside GDAL, the Orfeo ToolBox and orthority."""
+
+import shutil
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+
+from finescale.core import jobs
+from finescale.core.jobs.sharpening_comparison import METHODS
+
+from .scenes import Image, read, write
+from .tables import print_table
+
+_BORDER = 8
+
+
+def main(data: Path, folder: Path) -> None:
+    scenes = _scenes(data, folder)
+    columns = {
+        f"{name}, {psf}": dict(_wald(folder, *scene, psf))
+        for name, scene in scenes.items()
+        for psf in ("box", "gaussian")
+    }
+    methods = dict.fromkeys(method for column in columns.values() for method in column)
+    rows = (
+        [method, *(f"{one[method]:.3f}" if method in one else "" for one in columns.values())]
+        for method in methods
+    )
+    print_table("ERGAS", ["method", *columns], rows)
+    print_table("Madrid: RMSE in kelvin", ["method", "RMSE"], _madrid(data, folder))
+
+
+def _scenes(data: Path, folder: Path) -> dict[str, tuple[Image, Image, int]]:
+    """The truth, the covariates averaged onto its grid, and the ratio."""
+    pairs = {
+        "WorldView-2": ("pansharpen/worldview2/ms.tif", "pansharpen/worldview2/pan.tif", 4),
+        "Rotterdam": ("nested/rotterdam/coarse.tif", "nested/rotterdam/fine.tif", 4),
+        "Landsat 8": ("nested/landsat8/coarse.tif", "nested/landsat8/fine.tif", 2),
+        "Sentinel-2": ("nested/sentinel2/coarse.tif", "nested/sentinel2/fine.tif", 2),
+    }
+    return {
+        name: (
+            read(data / coarse),
+            read(jobs.degrade(data / fine, folder / "low.tif", zoom=zoom)),
+            zoom,
+        )
+        for name, (coarse, fine, zoom) in pairs.items()
+    }
+
+
+def _wald(
+    folder: Path, bands: Image, covariates: Image, zoom: int, psf: str
+) -> Iterator[tuple[str, float]]:
+    truth = write(folder / "truth.tif", bands.astype(np.float32), 1)
+    fine, output = write(folder / "fine.tif", covariates, 1), folder / "output.tif"
+    coarse = jobs.degrade(truth, folder / "coarse.tif", zoom=zoom, psf=psf)
+
+    def ergas() -> float:
+        result = write(folder / "placed.tif", read(output), 1)  # some tools move the grid
+        return float(jobs.assessimage(result, reference=truth, ratio=zoom, border=_BORDER).ergas)
+
+    write(output, _spline(read(coarse), zoom), 1)
+    yield "cubic spline", ergas()
+    for name, job in METHODS.items():
+        if len(covariates) == 1 or name in ("sharpen", "atprk", "aatprk"):
+            job(coarse, fine, output)
+            yield f"`{name}`", ergas()
+    jobs.atprk(coarse, fine, output, psf=psf)
+    yield "`atprk`, told the PSF", ergas()
+    if len(covariates) > 1:
+        return
+    otb = ["otbcli_BundleToPerfectSensor", "-inp", fine, "-inxs", coarse, "-out", output, "-method"]
+    peers: dict[str, list[str | Path]] = {
+        "GDAL": ["gdal_pansharpen.py", fine, coarse, output],
+        **{f"OTB {method}": [*otb, method] for method in ("rcs", "lmvm", "bayes")},
+        "orthority": ["oty", "sharpen", "-p", fine, "-ms", coarse, "-of", output, "-c", "deflate"],
+    }
+    for name, command in peers.items():
+        if shutil.which(str(command[0])):
+            output.unlink()
+            subprocess.run(command, check=True, capture_output=True)
+            yield name, ergas()
+
+
+def _madrid(data: Path, folder: Path) -> Iterator[list[str]]:
+    scene, output = data / "thermal" / "madrid_desirex", folder / "output.tif"
+    truth, coarse = read(scene / "LST_20m.img"), scene / "LST_100m.img"
+
+    def rmse(result: Image) -> str:
+        return f"{np.sqrt(np.mean((result - truth) ** 2)):.2f}"
+
+    yield ["cubic spline", rmse(_spline(read(coarse), 5))]
+    for name in ("sharpen", "atprk", "aatprk"):
+        METHODS[name](coarse, [scene / "NDBI_20m.img", scene / "Albedo_20m.img"], output)
+        yield [f"`{name}`", rmse(read(output))]
+
+
+def _spline(bands: Image, zoom: int) -> Image:
+    return np.array([ndimage.zoom(band, zoom, mode="reflect", grid_mode=True) for band in bands])

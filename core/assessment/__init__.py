@@ -1,0 +1,1 @@
+"""Quality measures, figures and reports."""

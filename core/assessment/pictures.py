@@ -1,0 +1,38 @@
+"""Rasters as RGBA arrays for reports. Nodata is transparent."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from ..raster.layer import Band
+from ..tile import Array
+
+
+def stretch_like(reference: Array, bands: Sequence[Band]) -> Callable[[Array], Array]:
+    """One contrast stretch for several images, so that their colours can be compared."""
+    colours = [band.colour for band in bands]
+    if {"red", "green", "blue"} <= set(colours):
+        shown = [colours.index(name) for name in ("red", "green", "blue")]
+    else:
+        shown = [2, 1, 0] if len(reference) >= 3 else [0, 0, 0]
+    valid = [one[one == one] if (one == one).any() else np.zeros(1) for one in reference[shown]]
+    low, high = np.array([np.percentile(one, [1, 99]) for one in valid]).T
+
+    def stretched(image: Array) -> Array:
+        scaled = (np.dstack(list(image[shown])) - low) / np.where(high > low, high - low, 1)
+        opaque = ~np.isnan(scaled).any(axis=-1)
+        return np.rint(255 * np.dstack((np.nan_to_num(scaled).clip(0, 1), opaque))).astype(np.uint8)
+
+    return stretched
+
+
+def busiest_crop(activity: Array, side: int) -> tuple[slice, slice]:
+    """The square that holds the most activity. NaN counts as none."""
+    height, width = (min(side, size) for size in activity.shape)
+    sums = ndimage.uniform_filter(np.nan_to_num(activity.astype(float)), (height, width))
+    inside = sums[height // 2 :, width // 2 :][
+        : activity.shape[0] - height + 1, : activity.shape[1] - width + 1
+    ]
+    top, left = np.unravel_index(np.argmax(inside), inside.shape)
+    return slice(top, top + height), slice(left, left + width)

@@ -1,0 +1,110 @@
+"""The recommended sharpening method."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..errors import FinescaleError
+from ..geostat.psf import Psf
+from ..raster.layer import FilePath, Inputs
+from ..raster.runner import Options, Run
+from ..raster.scene import Group, Scene
+from ..sharpening.matching import Adjustment, estimate_psf, estimate_shift, estimate_softening
+from ..sharpening.sharpen import Sharpen
+from ..tile import Tile
+from .downscaling import Downscaled, PsfChoice, downscale
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+@dataclass(frozen=True)
+class Sharpened(Downscaled):
+    """Errors are RMSEs averaged over the bands, or None if the scene is too small to tell.
+
+    The shift is how far the fine layer lies east and north of the coarse one, in fine pixels.
+    """
+
+    expected_error: float | None
+    interpolation_error: float | None
+    shift_x: float
+    shift_y: float
+
+
+def sharpen(
+    coarse: Inputs,
+    fine: Inputs,
+    output: FilePath,
+    *,
+    psf: str = "auto",
+    mtf: float | Sequence[float] | None = None,
+    lower: float | None = None,
+    upper: float | None = None,
+    align: bool = True,
+    data_type: str = "same",
+    **options: Unpack[Options],
+) -> Sharpened:
+    """Sharpen `coarse` with the covariates in `fine`, by a model that the scene calibrates."""
+    bounds = (-math.inf if lower is None else lower, math.inf if upper is None else upper)
+    if not bounds[0] < bounds[1]:
+        raise FinescaleError(f"LOWER ({lower}) is not below UPPER ({upper}). Swap or clear them.")
+    parameters = {"psf": psf, "mtf": mtf, "lower": lower, "upper": upper, "align": align}
+    with Run("sharpen", {**parameters, "data_type": data_type}, **options) as run:
+        scene = Scene.of_pair(run.open("coarse", coarse), run.open("fine", fine), run.feedback)
+        choice = PsfChoice.of(psf, mtf, scene)
+        models: list[Sharpen] = []
+        shifts: list[tuple[float, float]] = []
+
+        def fit(group: Group, tiles: Sequence[Tile]) -> Sharpen:
+            shift, adjustment, psfs = _match(run, tiles, choice.given(group), align)
+            shifts.append(shift)
+            run.check_cancelled()
+            models.append(Sharpen.fit(tiles, group.geometry, psfs, adjustment, bounds))
+            return models[-1]
+
+        result = downscale(run, scene, fit, output, data_type)
+    errors = [model.errors for model in models if model.errors is not None]
+    own, plain = np.concatenate(errors, axis=1).mean(axis=1).tolist() if errors else (None, None)
+    down, across = shifts[0]
+    return Sharpened(
+        **asdict(result),
+        expected_error=own,
+        interpolation_error=plain,
+        shift_x=0 - across,
+        shift_y=down + 0,
+    )
+
+
+def _match(
+    run: Run, tiles: Sequence[Tile], given: Sequence[Psf] | None, align: bool
+) -> tuple[tuple[float, float], Adjustment, Sequence[Psf]]:
+    """The shift that was found, how to adjust the covariates, and each band's PSF."""
+    psf = given[0] if given else estimate_psf(tiles)[0]
+    run.check_cancelled()
+    down, across = shift = estimate_shift(tiles, psf)
+    if down or across:
+        run.feedback.info(
+            f"Misregistration: the fine layer lies {abs(across):.2f} pixels "
+            f"{'west' if across > 0 else 'east'} and {abs(down):.2f} "
+            f"{'north' if down > 0 else 'south'} of the coarse one. "
+            + ("Its detail is moved to match." if align else "ALIGN is off, so it is left there.")
+        )
+    else:
+        run.feedback.info("Misregistration: none found.")
+    adjustment = Adjustment(shift if align else (0.0, 0.0))
+    moved = [adjustment(tile) for tile in tiles]
+    if not given and adjustment.reach:
+        psf = estimate_psf(moved)[0]  # a shift passes for blur
+    run.check_cancelled()
+    adjustment = Adjustment(adjustment.shift, estimate_softening(moved, psf, not given))
+    if given:
+        return shift, adjustment, given
+    softened = [adjustment(tile) for tile in tiles] if psf.kind != "box" else moved
+    psf, evidence = estimate_psf(softened)
+    run.feedback.info(evidence)
+    return shift, adjustment, [psf] * len(tiles[0].coarse)

@@ -1,0 +1,151 @@
+"""Adaptive ATPRK (Wang et al. 2016, eq. 14-15): a regression for each cell, from its window."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..filters import interpolator, nearest, smoother
+from ..geostat.deconvolution import fit_variogram
+from ..geostat.kriging import Kriging
+from ..geostat.local_kriging import LocalKriging
+from ..geostat.psf import Psf
+from ..tile import Array, Geometry, Tile
+from .atprk import (
+    RESIDUAL,
+    TREND,
+    VARIANCE,
+    CoarseView,
+    band_samples,
+    kriging_halo,
+    masked_like,
+    parts,
+)
+from .method import OUTPUT
+from .regression import Moments, Regression, mixed, solve_each
+
+COEFFICIENTS = "coefficients"
+# In a window with less than this share of the scene's variance, the global slopes take over.
+_FLAT = 1e-3
+
+
+@dataclass(frozen=True)
+class WindowRegression:
+    """One band's least squares in a moving window, as departures from its global regression."""
+
+    overall: Regression
+    whitening: Array
+    means: Array
+    window: int
+
+    @classmethod
+    def of(cls, stacks: Sequence[Array], window: int) -> "WindowRegression":
+        moments = Moments.of(stacks)
+        covariates = moments.pick(range(1, len(moments.mean)))
+        return cls(Regression.of(moments), covariates.whitening(), covariates.mean, window)
+
+    def coefficients(self, coarse: Array, seen: Array) -> Array:
+        """For each cell, the slope of each covariate and then the intercept, in float64."""
+        seen = seen.astype(np.float64)
+        residual = coarse - self.overall.predict(seen)
+        valid = residual == residual
+        values = np.where(valid, [*mixed(self.whitening, seen, self.means), residual], 0)
+        # Padding keeps the window from repeating the edge.
+        pad = ((0, 0), (1, 1), (1, 1))
+        window = smoother((1,) * self.window, [size + 2 for size in coarse.shape])
+        scale = 1 / np.maximum(window(np.pad(valid.astype(float), 1))[1:-1, 1:-1], 1e-9)
+
+        def mean(images: Array) -> Array:
+            return window.each(np.pad(images, pad))[:, 1:-1, 1:-1] * scale
+
+        means, count = mean(values), len(self.whitening)
+        moments = np.empty((count + 1, count, *coarse.shape))
+        for i in range(count):
+            moments[i:, i] = mean(values[i:] * values[i]) - means[i:] * means[i]
+            moments[i, i] += _FLAT
+        departures = solve_each(moments[:count], moments[count:])[0]
+        slopes = mixed(self.whitening.T, departures)
+        offsets = (
+            means[-1] - (departures * means[:-1]).sum(axis=0) - mixed(self.means[None], slopes)[0]
+        )
+        overall = np.append(self.overall.slopes, self.overall.intercept)
+        return np.array([*slopes, offsets]) + overall[:, None, None]
+
+
+def _residual(coarse: Array, seen: Array, coefficients: Array) -> Array:
+    return (coarse - (coefficients[:-1] * seen).sum(axis=0) - coefficients[-1]).astype(coarse.dtype)
+
+
+@dataclass(frozen=True)
+class Aatprk:
+    psfs: tuple[Psf, ...]
+    regressions: tuple[WindowRegression, ...]
+    krigings: tuple[Kriging | LocalKriging, ...]
+    halo: int
+
+    @classmethod
+    def fit(
+        cls,
+        tiles: Sequence[Tile],
+        geometry: Geometry,
+        psfs: Sequence[Psf],
+        variogram: str,
+        window: int,
+        block: int | None,
+    ) -> "Aatprk":
+        regressions, reach = [], 0
+        krigings: list[Kriging | LocalKriging] = []
+        for psf, stacks in zip(psfs, band_samples(tiles, psfs), strict=True):
+            regression = WindowRegression.of(stacks, window)
+            residuals = (
+                _residual(s[0], s[1:], regression.coefficients(s[0], s[1:])) for s in stacks
+            )
+            model = fit_variogram(residuals, variogram, psf, geometry)
+            regressions.append(regression)
+            if block is None:
+                krigings.append(Kriging.solve(model, psf, geometry))
+            else:
+                krigings.append(local := LocalKriging.solve(model, psf, geometry, block))
+                reach = local.reach
+        halo = kriging_halo(psfs, geometry) + window // 2 + reach
+        return cls(tuple(psfs), tuple(regressions), tuple(krigings), halo)
+
+    @property
+    def planes(self) -> float:
+        covariates = len(self.regressions[0].means)
+        return 8 + covariates * (3 + covariates / 2)
+
+    def apply(self, tile: Tile, products: Collection[str]) -> Iterator[dict[str, Array]]:
+        views = {psf: CoarseView.of(tile, psf) for psf in set(self.psfs)}
+        to_pixels = interpolator(nearest, tile.geometry)
+        for coarse, psf, regression, kriging in zip(
+            tile.coarse, self.psfs, self.regressions, self.krigings, strict=True
+        ):
+            view = views[psf]
+            coefficients = regression.coefficients(coarse, view.covariates).astype(coarse.dtype)
+            trend = to_pixels(coefficients[-1])
+            for slopes, covariate in zip(coefficients[:-1], tile.fine, strict=True):
+                term = to_pixels(slopes)
+                trend += np.multiply(term, covariate, out=term)
+            # The same as eq. 14 for box footprints. Wider ones see several cells' coefficients.
+            residual = coarse - view.sensor.degrade_everywhere(trend)
+            fine = kriging.predict(residual, tile.geometry)
+            fine += trend
+            view.finish(fine, coarse)
+            results = {OUTPUT: fine}
+            if TREND in products or RESIDUAL in products:
+                results |= parts(fine, trend)
+            if VARIANCE in products:
+                results[VARIANCE] = masked_like(fine, kriging.variance(residual, tile.geometry))
+            if COEFFICIENTS in products:
+                results[COEFFICIENTS] = masked_like(fine, to_pixels.each(coefficients))
+            yield results
+
+    def describe(self, bands: Sequence[str], covariates: Sequence[str]) -> Iterator[str]:
+        for name, psf, regression, kriging in zip(
+            bands, self.psfs, self.regressions, self.krigings, strict=True
+        ):
+            yield (
+                f"{name}: global trend {regression.overall.formula(covariates)}; variogram of the "
+                f"local residuals {kriging.variogram}; PSF {psf}"
+            )

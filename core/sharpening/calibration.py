@@ -1,0 +1,165 @@
+"""Learns to blend the clues one scale down, where the coarse bands are themselves the truth."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..filters import cubic, filled, interpolator, zeroed
+from ..geostat.kriging import Kriging
+from ..geostat.psf import Psf
+from ..geostat.sensor import Sensor
+from ..geostat.variogram import Variogram
+from ..tile import Array, Geometry, Tile
+from .details import Clues, Units
+from .network import Network
+from .regression import mixed, reciprocal
+
+_MOST_SAMPLES = 160_000
+_FEWEST_CELLS = 150
+_FEWEST_FOR_NETWORK = 600
+_MOST_NETWORK_BANDS = 24
+# The pull of each weight toward zero, in cells' worth of evidence.
+_RIDGE = 100
+_BLOCK, _FOLDS = 6, 9
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Errors are each band's RMSE on held-out pixels, in its standard units."""
+
+    weights: Array  # (band, term)
+    network: Network | None
+    error: Array
+    interpolation_error: Array
+    zoom: int  # at which the errors were measured
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """The pixels of reduced scenes, along the last axis of each array."""
+
+    missed: Array  # (band, pixel): the truth less regression kriging
+    missed_by_cubic: Array
+    terms: Array  # (band, term, pixel), less what kriging their coarse means gives back
+    held_out: Array
+    clues: Clues
+
+
+def interpolating_kriging(psf: Psf, geometry: Geometry) -> Kriging:
+    """One fixed interpolator defines 'detail' alike at every scale."""
+    return Kriging.solve(Variogram("exponential", 1.0, 6.0), psf, geometry)
+
+
+def calibrate(
+    coarse: Sequence[Array], seen: Sequence[Array], units: Units, psf: Psf, ratio: float
+) -> Calibration | None:
+    """From standardised samples at coarse support. None if they are too few to learn from."""
+    cells = sum(
+        int(np.count_nonzero(~np.isnan(c).all(axis=0) & ~np.isnan(s).any(axis=0)))
+        for c, s in zip(coarse, seen, strict=True)
+    )
+    if cells < _FEWEST_CELLS or not len(units.whitening):
+        return None
+    # Halving gives the most samples. The scene's own ratio shows what else changes with it.
+    zooms = sorted({2, int(np.clip(min(round(ratio), np.sqrt(cells / 50)), 2, 4))})
+    budget = _MOST_SAMPLES * min(1, 8 / len(coarse[0])) / len(zooms)
+    by_zoom = [list(_trials(coarse, seen, units, psf, zoom, budget)) for zoom in zooms]
+    trials = [trial for group in by_zoom for trial in group]
+    if not by_zoom[-1]:
+        return None
+    missed, by_cubic, terms, held_out = (
+        np.concatenate([getattr(trial, name) for trial in trials], axis=-1)
+        for name in ("missed", "missed_by_cubic", "terms", "held_out")
+    )
+    weights = np.array([_ridge(x, y, cells) for x, y in zip(terms, missed, strict=True)])
+    missed = missed - np.einsum("bt,btn->bn", weights, terms)
+    network = None
+    if cells >= _FEWEST_FOR_NETWORK and len(weights) <= _MOST_NETWORK_BANDS:
+        features = np.concatenate([_features(trial.clues, weights) for trial in trials])
+        network, missed = _refine(features, missed, held_out)
+    held_out[: -sum(trial.held_out.size for trial in by_zoom[-1])] = False
+    error, plain = (_root_mean_square(one[:, held_out]) for one in (missed, by_cubic))
+    return Calibration(weights, network, error, plain, zooms[-1])
+
+
+def _trials(
+    coarse: Sequence[Array], seen: Sequence[Array], units: Units, psf: Psf, zoom: int, budget: float
+) -> Iterator[_Trial]:
+    """Each offset of the reduced grid is a new exercise, which a small scene needs."""
+    kriging = interpolating_kriging(psf, Geometry.of_zoom((1, 1), zoom))
+    half = zoom // 2
+    for top, left in ((0, 0), (half, half), (0, half), (half, 0)):
+        for bands, covariates in zip(coarse, seen, strict=True):
+            height, width = (bands.shape[1] - top) // zoom, (bands.shape[2] - left) // zoom
+            if budget > 0 and min(height, width) >= 3:
+                budget -= height * width * zoom**2
+                rows, columns = top + np.arange(height * zoom), left + np.arange(width * zoom)
+                crop = np.s_[:, top : rows[-1] + 1, left : columns[-1] + 1]
+                held_out = (rows[:, None] // _BLOCK * 2 + columns // _BLOCK) % _FOLDS == 1
+                yield _trial(
+                    bands[crop], covariates[crop].copy(), held_out, units, psf, kriging, zoom
+                )
+
+
+def _trial(
+    truth: Array, fine: Array, held_out: Array, units: Units, psf: Psf, kriging: Kriging, zoom: int
+) -> _Trial:
+    geometry = Geometry.of_zoom((truth.shape[1] // zoom, truth.shape[2] // zoom), zoom)
+    sensor = Sensor(psf, geometry)
+    reduced = sensor.clear_view(truth)
+    clues = Clues.of(Tile(reduced, fine, geometry), units, psf, kriging)
+
+    def unseen(image: Array) -> Array:
+        return (image - kriging.predict(sensor.degrade(image), geometry)).ravel()
+
+    observed = ~np.isnan(reduced).repeat(zoom, axis=1).repeat(zoom, axis=2)
+    missed = np.array(
+        [unseen(one) for one in np.where(observed, truth, np.nan) - mixed(units.slopes, fine)]
+    )
+    by_cubic = truth - interpolator(cubic, geometry).each(
+        np.array([filled(one, 2, 0) for one in reduced])
+    )
+    by_cubic = np.where(np.isnan(missed), np.nan, by_cubic.reshape(missed.shape))
+    terms = np.array([[unseen(term) for term in clues.terms(band)] for band in range(len(truth))])
+    return _Trial(missed, by_cubic, terms, held_out.ravel(), clues)
+
+
+def _ridge(terms: Array, target: Array, cells: int) -> Array:
+    valid = target == target
+    terms, target = terms[:, valid].astype(np.float64), target[valid]
+    normal = np.einsum("in,jn->ij", terms, terms)
+    normal += np.diag((_RIDGE / cells + 1e-3) * np.diag(normal) + 1e-6 * len(target) + 1e-30)
+    return np.linalg.solve(normal, np.einsum("in,n->i", terms, target))
+
+
+def _features(clues: Clues, weights: Array) -> Array:
+    clues.blend(weights)
+    images = np.concatenate((clues.sharp, clues.bilinear.each(clues.smooth)))
+    return images.reshape(len(images), -1).T
+
+
+def _refine(features: Array, missed: Array, held_out: Array) -> tuple[Network | None, Array]:
+    """The network, trusted as far as it helps on pixels that it has not seen, and what is left."""
+    sizes = _root_mean_square(missed)
+    targets = (missed * reciprocal(sizes)[:, None]).T
+    usable = ~np.isnan(targets).all(axis=1)
+    training, testing = usable & ~held_out, usable & held_out
+    if min(np.count_nonzero(training), np.count_nonzero(testing)) < _FEWEST_FOR_NETWORK // _FOLDS:
+        return None, missed
+    steps = int(np.clip(np.count_nonzero(training) // 20, 1000, 4000))
+    network = Network.train(features[training], zeroed(targets)[training], steps)
+    guesses = network.predict(features, len(missed)).astype(np.float64)
+    agreement = np.sum(guesses[testing] * targets[testing]) / (
+        np.sum(guesses[testing] ** 2) + 1e-30
+    )
+    # A network that is half right one scale down is seldom any help one scale up.
+    trust = float(np.clip(2 * agreement - 0.8, 0, 1))
+    if trust == 0:
+        return None, missed
+    return network.scaled(trust * sizes), missed - (guesses * trust * sizes).T
+
+
+def _root_mean_square(values: Array) -> Array:
+    counts = np.count_nonzero(values == values, axis=1)
+    return np.sqrt(np.nansum(np.square(values, dtype=np.float64), axis=1) / np.maximum(counts, 1))

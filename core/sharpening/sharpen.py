@@ -1,0 +1,133 @@
+"""Finescale's own method: a detail prediction that the scene calibrates, plus kriged residuals."""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geostat.bounds import make_bounded
+from ..geostat.coherence import make_coherent
+from ..geostat.kriging import RADIUS, Kriging
+from ..geostat.psf import Psf
+from ..geostat.sensor import Sensor, blank_unobserved
+from ..tile import Array, Geometry, Tile
+from .atprk import fit_kriging, kriging_halo
+from .calibration import Calibration, calibrate, interpolating_kriging
+from .details import REACH, Clues, Units
+from .matching import Adjustment
+from .method import OUTPUT
+from .regression import add_scaled, mixed
+
+UNBOUNDED = (-math.inf, math.inf)
+
+
+@dataclass(frozen=True)
+class Sharpen:
+    psfs: tuple[Psf, ...]
+    adjustment: Adjustment
+    units: Units
+    calibration: Calibration | None
+    interpolating: Kriging
+    krigings: tuple[Kriging, ...]
+    bounds: tuple[float, float]
+    halo: int
+
+    @classmethod
+    def fit(
+        cls,
+        tiles: Sequence[Tile],
+        geometry: Geometry,
+        psfs: Sequence[Psf],
+        adjustment: Adjustment,
+        bounds: tuple[float, float] = UNBOUNDED,
+    ) -> "Sharpen":
+        psf = _middle(psfs)
+        seen = [Sensor(psf, tile.geometry).clear_view(adjustment(tile).fine) for tile in tiles]
+        units = Units.of([tile.coarse for tile in tiles], seen)
+        samples = [
+            units.standardise(Tile(tile.coarse, view, tile.geometry))
+            for tile, view in zip(tiles, seen, strict=True)
+        ]
+        residuals = [one.coarse - mixed(units.slopes, one.fine) for one in samples]
+        krigings = tuple(
+            fit_kriging((one[band] for one in residuals), "exponential", own, geometry)
+            for band, own in enumerate(psfs)
+        )
+        ratio = math.sqrt(geometry.pixels_per_cell)
+        calibration = calibrate(
+            [s.coarse for s in samples], [s.fine for s in samples], units, psf, ratio
+        )
+        # The far ends of the two reaches carry too little weight to add up.
+        clues = REACH + RADIUS + math.ceil(psf.reach)
+        halo = max(clues, kriging_halo(psfs, geometry) + 4) + (
+            8 if bounds != UNBOUNDED and not geometry.nested else 0
+        )
+        halo += math.ceil(adjustment.reach / min(axis.ratio for axis in geometry))
+        interpolating = interpolating_kriging(psf, geometry)
+        return cls(
+            tuple(psfs), adjustment, units, calibration, interpolating, krigings, bounds, halo
+        )
+
+    @property
+    def planes(self) -> float:
+        bands, covariates = self.units.slopes.shape
+        return 5 + 2.5 * bands + 4 * covariates + bands * covariates
+
+    def apply(self, tile: Tile, products: Collection[str]) -> Iterator[dict[str, Array]]:
+        standard = self.units.standardise(self.adjustment(tile))
+        trends = self._trends(standard)
+        if not len(standard.fine):  # nothing carried the covariates' holes
+            np.copyto(trends, np.nan, where=np.isnan(tile.fine[0]))
+        whole = all(len(axis.pixels) == len(axis.cells) * axis.ratio for axis in tile.geometry)
+        whole = whole and not np.isnan(tile.fine[0]).any()
+        for band, (coarse, psf, kriging) in enumerate(
+            zip(tile.coarse, self.psfs, self.krigings, strict=True)
+        ):
+            sensor, size = Sensor(psf, tile.geometry), self.units.band_details[band]
+            fine = kriging.predict(
+                coarse - float(size) * sensor.degrade_everywhere(trends[band]), tile.geometry
+            )
+            add_scaled(fine, size, trends[band])
+            blank_unobserved(fine, coarse, tile.geometry)
+            if not (whole and sensor.disjoint):
+                make_coherent(fine, coarse, sensor)
+            if self.bounds != UNBOUNDED:
+                make_bounded(
+                    fine, coarse, sensor, self.bounds, 5e-5 * size * self.units.spreads[band]
+                )
+            yield {OUTPUT: fine}
+
+    def _trends(self, tile: Tile) -> Array:
+        trends = mixed(self.units.slopes, tile.fine)
+        if self.calibration is not None:
+            clues = Clues.of(tile, self.units, _middle(self.psfs), self.interpolating)
+            trends += clues.blend(self.calibration.weights)
+            if self.calibration.network is not None:
+                self.calibration.network.add_to(trends, clues.sharp, clues.smooth, clues.bilinear)
+        return trends
+
+    @property
+    def errors(self) -> Array | None:
+        """Each band's expected RMSE, then that of cubic interpolation, in the band's units."""
+        if self.calibration is None:
+            return None
+        errors = self.calibration.error, self.calibration.interpolation_error
+        return np.array(errors) * self.units.band_details
+
+    def describe(self, bands: Sequence[str], covariates: Sequence[str]) -> Iterator[str]:
+        if self.calibration is None or self.errors is None:
+            yield "Model: global slopes only. There is too little detail to calibrate more."
+            return
+        network = " and a network" if self.calibration.network else ""
+        yield (
+            f"Model: global and local slopes{network}, calibrated on the scene. Expected errors "
+            f"are from held-out pixels of the scene degraded {self.calibration.zoom} times more."
+        )
+        for name, own, plain in zip(bands, *self.errors, strict=True):
+            yield f"{name}: expected RMSE {own:.3g}; cubic interpolation {plain:.3g}"
+
+
+def _middle(psfs: Sequence[Psf]) -> Psf:
+    """The bands share their clues, so these are taken with one PSF."""
+    return sorted(psfs, key=lambda psf: psf.mtf)[len(psfs) // 2]
