@@ -72,11 +72,11 @@ def _wald(
     yield "`atprk`, told the PSF", ergas()
     if len(covariates) > 1:
         return
-    otb = ["otbcli_BundleToPerfectSensor", "-inp", fine, "-inxs", coarse, "-out", output, "-method"]
+    otb: list[str | Path] = ["otbcli_BundleToPerfectSensor", "-inp", fine, "-inxs", coarse, "-out", output, "-method"]
     peers: dict[str, list[str | Path]] = {
         "GDAL": ["gdal_pansharpen.py", fine, coarse, output],
         **{f"OTB {method}": [*otb, method] for method in ("rcs", "lmvm", "bayes")},
-        "orthority": ["oty", "sharpen", "-p", fine, "-ms", coarse, "-of", output, "-c", "deflate"],
+        "orthority": ["oty", "sharpen", "-p", fine, "-ms", coarse, "-of", output],
     }
     for name, command in peers.items():
         if shutil.which(str(command[0])):

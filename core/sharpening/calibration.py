@@ -21,6 +21,7 @@ _FEWEST_FOR_NETWORK = 600
 _MOST_NETWORK_BANDS = 24
 # The pull of each weight toward zero, in cells' worth of evidence.
 _RIDGE = 100
+_CLEAR_GAIN = 0.03  # of the squared error
 _BLOCK, _FOLDS = 6, 9
 
 
@@ -72,7 +73,9 @@ def calibrate(
         np.concatenate([getattr(trial, name) for trial in trials], axis=-1)
         for name in ("missed", "missed_by_cubic", "terms", "held_out")
     )
-    weights = np.array([_ridge(x, y, cells) for x, y in zip(terms, missed, strict=True)])
+    finest, own = sum(trial.held_out.size for trial in by_zoom[0]), -1 - len(units.whitening)
+    pairs = zip(terms, missed, strict=True)
+    weights = np.array([_cautious_weights(x, y, cells, finest, own) for x, y in pairs])
     missed = missed - np.einsum("bt,btn->bn", weights, terms)
     network = None
     if cells >= _FEWEST_FOR_NETWORK and len(weights) <= _MOST_NETWORK_BANDS:
@@ -123,6 +126,19 @@ def _trial(
     by_cubic = np.where(np.isnan(missed), np.nan, by_cubic.reshape(missed.shape))
     terms = np.array([[unseen(term) for term in clues.terms(band)] for band in range(len(truth))])
     return _Trial(missed, by_cubic, terms, held_out.ravel(), clues)
+
+
+def _cautious_weights(terms: Array, target: Array, cells: int, finest: int, own: int) -> Array:
+    """Detail that barely helps in the first `finest` pixels is mostly noise one scale further up.
+
+    So the weights fade toward that of the band's `own` term alone.
+    """
+    bold, plain = _ridge(terms, target, cells), np.zeros(len(terms))
+    plain[own] = _ridge(terms[own, None], target, cells)[0]
+    guesses = np.einsum("wt,tn->wn", [bold, plain], terms[:, :finest])
+    with_detail, without = _root_mean_square(target[:finest] - guesses) ** 2
+    trust = np.clip((without - with_detail) / (_CLEAR_GAIN * without + 1e-30), 0, 1)
+    return plain + trust * (bold - plain)
 
 
 def _ridge(terms: Array, target: Array, cells: int) -> Array:
