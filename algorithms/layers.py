@@ -36,7 +36,7 @@ class Raster(Parameter):
                 one, form.context
             ):
                 raise _unloadable(self.name, one)
-        return [_describe(layer) for layer in form.get("LayerList", self.name)]
+        return [_describe(self.name, layer) for layer in form.get("LayerList", self.name)]
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,11 @@ class Rasters(Raster):
         )
 
 
-def _describe(layer: QgsRasterLayer) -> Layer:
+def _describe(parameter: str, layer: QgsRasterLayer) -> Layer:
     name = layer.name()
     if not isinstance(layer, QgsRasterLayer):
+        if Path(layer.source()).suffix.lower() in (".nc", ".hdf", ".h5"):  # loaded as a mesh
+            raise _unloadable(parameter, layer.source())
         raise FinescaleError(f"Layer '{name}' is not a raster. Choose a raster layer.")
     if layer.providerType() != "gdal":
         raise FinescaleError(

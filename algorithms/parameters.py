@@ -86,7 +86,7 @@ class Choice(Parameter):
 
 @dataclass(frozen=True)
 class Choices(Choice):
-    """Any of the options. On the command line they may also be separated by commas."""
+    """Any of the options."""
 
     def create(self) -> QgsProcessingParameterDefinition:
         return QgsProcessingParameterEnum(

@@ -72,7 +72,16 @@ def _wald(
     yield "`atprk`, told the PSF", ergas()
     if len(covariates) > 1:
         return
-    otb: list[str | Path] = ["otbcli_BundleToPerfectSensor", "-inp", fine, "-inxs", coarse, "-out", output, "-method"]
+    otb: list[str | Path] = [
+        "otbcli_BundleToPerfectSensor",
+        "-inp",
+        fine,
+        "-inxs",
+        coarse,
+        "-out",
+        output,
+        "-method",
+    ]
     peers: dict[str, list[str | Path]] = {
         "GDAL": ["gdal_pansharpen.py", fine, coarse, output],
         **{f"OTB {method}": [*otb, method] for method in ("rcs", "lmvm", "bayes")},

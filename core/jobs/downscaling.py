@@ -15,7 +15,7 @@ from ..raster.layer import Band, FilePath
 from ..raster.runner import Run
 from ..raster.sampling import sample
 from ..raster.scene import Group, Scene
-from ..sharpening.matching import estimate_psf
+from ..sharpening.matching import estimate_psf, temper_psf
 from ..sharpening.method import OUTPUT, Model
 from ..tile import Array, Tile, Window
 
@@ -56,7 +56,7 @@ class PsfChoice:
     def settle(self, run: Run, group: Group, tiles: Sequence[Tile]) -> list[Psf]:
         if given := self.given(group):
             return given
-        psf, evidence = estimate_psf(tiles)
+        psf, evidence = temper_psf(tiles, *estimate_psf(tiles))
         run.feedback.info(evidence)
         return [psf] * len(group.positions)
 

@@ -14,7 +14,13 @@ from ..geostat.psf import Psf
 from ..raster.layer import FilePath, Inputs
 from ..raster.runner import Options, Run
 from ..raster.scene import Group, Scene
-from ..sharpening.matching import Adjustment, estimate_psf, estimate_shift, estimate_softening
+from ..sharpening.matching import (
+    Adjustment,
+    estimate_psf,
+    estimate_shift,
+    estimate_softening,
+    temper_psf,
+)
 from ..sharpening.sharpen import Sharpen
 from ..tile import Tile
 from .downscaling import Downscaled, PsfChoice, downscale
@@ -61,10 +67,10 @@ def sharpen(
         shifts: list[tuple[float, float]] = []
 
         def fit(group: Group, tiles: Sequence[Tile]) -> Sharpen:
-            shift, adjustment, psfs = _match(run, tiles, choice.given(group), align)
+            shift, adjustment, blur, psfs = _match(run, tiles, choice.given(group), align)
             shifts.append(shift)
             run.check_cancelled()
-            models.append(Sharpen.fit(tiles, group.geometry, psfs, adjustment, bounds))
+            models.append(Sharpen.fit(tiles, group.geometry, blur, psfs, adjustment, bounds))
             return models[-1]
 
         result = downscale(run, scene, fit, output, data_type)
@@ -82,8 +88,8 @@ def sharpen(
 
 def _match(
     run: Run, tiles: Sequence[Tile], given: Sequence[Psf] | None, align: bool
-) -> tuple[tuple[float, float], Adjustment, Sequence[Psf]]:
-    """The shift that was found, how to adjust the covariates, and each band's PSF."""
+) -> tuple[tuple[float, float], Adjustment, Psf, Sequence[Psf]]:
+    """The shift that was found, how to adjust the covariates, the sensor's blur, and the PSFs."""
     psf = given[0] if given else estimate_psf(tiles)[0]
     run.check_cancelled()
     down, across = shift = estimate_shift(tiles, psf)
@@ -103,8 +109,16 @@ def _match(
     run.check_cancelled()
     adjustment = Adjustment(adjustment.shift, estimate_softening(moved, psf, not given))
     if given:
-        return shift, adjustment, given
+        return shift, adjustment, _middle(given), given
     softened = [adjustment(tile) for tile in tiles] if psf.kind != "box" else moved
-    psf, evidence = estimate_psf(softened)
-    run.feedback.info(evidence)
-    return shift, adjustment, [psf] * len(tiles[0].coarse)
+    blur, evidence = estimate_psf(softened)
+    psf, line = temper_psf(softened, blur, evidence)
+    run.feedback.info(line)
+    if psf != blur:  # noise also biases the estimate toward blur
+        blur = Psf("gaussian", (blur.mtf + (psf.mtf if psf.kind == "gaussian" else 0.5)) / 2)
+    return shift, adjustment, blur, [psf] * len(tiles[0].coarse)
+
+
+def _middle(psfs: Sequence[Psf]) -> Psf:
+    """The bands share their clues, so these are taken with one PSF."""
+    return sorted(psfs, key=lambda psf: psf.mtf)[len(psfs) // 2]

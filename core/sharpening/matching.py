@@ -16,6 +16,7 @@ from ..geostat.sensor import Sensor
 from ..separable import Separable
 from ..tile import Array, Tile, leading
 from .regression import FLAT, Moments, Regression, mixed
+from .ringing import safe_mtf
 
 _CELLS = 40_000
 _FEWEST_CELLS = 60
@@ -67,12 +68,29 @@ class _Fit(NamedTuple):
     slopes: Array  # (band, covariate)
 
 
+def temper_psf(tiles: Sequence[Tile], psf: Psf, evidence: str) -> tuple[Psf, str]:
+    """An estimated PSF, or a milder one if that would ring; and a line for the log."""
+    if psf.kind == "gaussian":
+        tiles = leading(tiles, _CELLS)
+        slopes = _fit(tiles, psf).slopes
+        residuals = [
+            tile.coarse - mixed(slopes, Sensor(psf, tile.geometry).clear_view(tile.fine))
+            for tile in tiles
+        ]
+        bands = list(zip(*(tile.coarse for tile in tiles), strict=True))
+        mtf = safe_mtf(bands, list(zip(*residuals, strict=True)), psf.mtf)
+        if mtf > psf.mtf:
+            psf = Psf("gaussian", mtf) if mtf <= _SHARPEST_GAUSSIAN else BOX
+            evidence += " Undoing that much blur would amplify noise, so less is assumed."
+    return psf, f"PSF: {psf}, estimated. {evidence}"
+
+
 def estimate_psf(tiles: Sequence[Tile]) -> tuple[Psf, str]:
     """The PSF, and a sentence on the evidence."""
     tiles = leading(tiles, _CELLS)
     box = _fit(tiles, BOX)
     if box.samples * _REDUNDANCY < _FEWEST_CELLS:
-        return BOX, "PSF: box. There is too little detail to estimate it."
+        return BOX, "There is too little detail to tell PSFs apart."
     # The misfit is close to a parabola in the Gaussian's width, so two fits of one suffice.
     fits: dict[float, float] = {}
     mtf = 0.35
@@ -89,7 +107,7 @@ def estimate_psf(tiles: Sequence[Tile]) -> tuple[Psf, str]:
     psf = Psf("gaussian", mtf) if better and mtf <= _SHARPEST_GAUSSIAN else BOX
     explained = [f"{max(-math.expm1(fit.unexplained), 0):.1%}" for fit in (box, gaussian)]
     return psf, (
-        f"PSF: {psf}, estimated. The covariates explain {explained[0]} of the coarse detail "
+        f"The covariates explain {explained[0]} of the coarse detail "
         f"through a box, and {explained[1]} through the best Gaussian (MTF {mtf:.2f})."
     )
 

@@ -24,6 +24,7 @@ UNBOUNDED = (-math.inf, math.inf)
 
 @dataclass(frozen=True)
 class Sharpen:
+    blur: Psf  # under which detail is learned; `psfs`, which give coherence, may be milder
     psfs: tuple[Psf, ...]
     adjustment: Adjustment
     units: Units
@@ -38,11 +39,11 @@ class Sharpen:
         cls,
         tiles: Sequence[Tile],
         geometry: Geometry,
+        psf: Psf,
         psfs: Sequence[Psf],
         adjustment: Adjustment,
         bounds: tuple[float, float] = UNBOUNDED,
     ) -> "Sharpen":
-        psf = _middle(psfs)
         seen = [Sensor(psf, tile.geometry).clear_view(adjustment(tile).fine) for tile in tiles]
         units = Units.of([tile.coarse for tile in tiles], seen)
         samples = [
@@ -66,7 +67,7 @@ class Sharpen:
         halo += math.ceil(adjustment.reach / min(axis.ratio for axis in geometry))
         interpolating = interpolating_kriging(psf, geometry)
         return cls(
-            tuple(psfs), adjustment, units, calibration, interpolating, krigings, bounds, halo
+            psf, tuple(psfs), adjustment, units, calibration, interpolating, krigings, bounds, halo
         )
 
     @property
@@ -101,7 +102,7 @@ class Sharpen:
     def _trends(self, tile: Tile) -> Array:
         trends = mixed(self.units.slopes, tile.fine)
         if self.calibration is not None:
-            clues = Clues.of(tile, self.units, _middle(self.psfs), self.interpolating)
+            clues = Clues.of(tile, self.units, self.blur, self.interpolating)
             trends += clues.blend(self.calibration.weights)
             if self.calibration.network is not None:
                 self.calibration.network.add_to(trends, clues.sharp, clues.smooth, clues.bilinear)
@@ -126,8 +127,3 @@ class Sharpen:
         )
         for name, own, plain in zip(bands, *self.errors, strict=True):
             yield f"{name}: expected RMSE {own:.3g}; cubic interpolation {plain:.3g}"
-
-
-def _middle(psfs: Sequence[Psf]) -> Psf:
-    """The bands share their clues, so these are taken with one PSF."""
-    return sorted(psfs, key=lambda psf: psf.mtf)[len(psfs) // 2]

@@ -31,6 +31,15 @@ def test_the_psf_is_recovered(mtf):
     assert (result.used_psf, result.used_mtf) == (kind, mtf and pytest.approx(mtf, abs=0.03))
 
 
+def test_noise_in_the_coarse_bands_is_not_amplified_into_a_checkerboard():
+    truth, pan = scene((192, 192), 1)
+    jobs.degrade(write("truth.tif", truth), "coarse.tif", zoom=4, psf="gaussian", mtf=0.2)
+    write("coarse.tif", read("coarse.tif") + 20 * field((48, 48), 9, 0.1), 40)
+    write("fine.tif", pan)
+    told = rmse(run(jobs.atprk, mtf=0.2)[1], truth)
+    assert rmse(run(jobs.atprk)[1], truth) < 0.7 * told
+
+
 def test_misregistration_is_reported_and_corrected():
     truth = write_pair((48, 48))
     write("fine.tif", ndimage.shift(read("fine.tif")[0], (-0.6, 1.2), mode="nearest"))
