@@ -1,5 +1,5 @@
 """The toolbox: parameters, help and styling. Loading it imports no numerical package."""
 
-from . import assess, classical, downscale, prepare
+from . import assess, classical, downscale, mapping, prepare
 
-TOOLS = (*downscale.TOOLS, *classical.TOOLS, *prepare.TOOLS, *assess.TOOLS)
+TOOLS = (*downscale.TOOLS, *classical.TOOLS, *mapping.TOOLS, *prepare.TOOLS, *assess.TOOLS)

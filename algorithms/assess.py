@@ -1,9 +1,10 @@
 """The Assess group: quality measures, and comparisons of methods."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
-from . import classical
-from .common import AUTO_PSF, COHERENCE, MTF, READING
+from . import classical, mapping
+from .common import AUTO_PSF, COHERENCE, MTF, READING, ZOOM
 from .downscale import COARSE, FINE
 from .layers import Raster, Rasters
 from .parameters import Choices, FileOutput, Number
@@ -14,6 +15,19 @@ CSV, HTML = "CSV files (*.csv)", "HTML files (*.html)"
 REPORT = FileOutput("OUTPUT", "Report", "One HTML file, with its pictures inside.", HTML)
 TABLE = FileOutput("TABLE", "Table", "The report's main table, as CSV.", CSV, optional=True)
 _WALD = "Wald et al. (1997). Photogrammetric Engineering and Remote Sensing 63, 691-699."
+_REFERENCE_MAP = Raster("REFERENCE", "Reference map", "The true classes, as one band of codes.")
+_BEST = {"BEST_METHOD": "The best method"}
+
+
+def _methods(names: Iterable[str]) -> Choices:
+    advice = "The algorithms to run. If none is chosen, all are."
+    return Choices("METHODS", "Methods", advice, tuple(names), optional=True)
+
+
+def _size(unit: str, default: int, most: int) -> Number:
+    advice = f"In {unit}. A larger scene is cropped, at its centre if that has data."
+    return Number("SIZE", "Side of the tested area", advice, default, 16, most, True, advanced=True)
+
 
 TOOLS = (
     Tool(
@@ -97,29 +111,14 @@ TOOLS = (
         (
             COARSE,
             FINE,
-            Choices(
-                "METHODS",
-                "Methods",
-                "The algorithms to run. If none is chosen, all are.",
-                ("sharpen", "atprk", "aatprk", *(tool.id for tool in classical.TOOLS)),
-                optional=True,
-            ),
+            _methods(("sharpen", "atprk", "aatprk", *(tool.id for tool in classical.TOOLS))),
             replace(
                 AUTO_PSF,
                 help="How to degrade the coarse bands. 'auto' estimates the sensor's PSF from the "
                 "scene. The methods are not told.",
             ),
             MTF,
-            Number(
-                "SIZE",
-                "Side of the tested area",
-                "In coarse pixels. A larger scene is cropped, at its centre if that has data.",
-                400,
-                16,
-                2000,
-                whole=True,
-                advanced=True,
-            ),
+            _size("coarse pixels", 400, 2000),
             *READING,
             REPORT,
             TABLE,
@@ -127,6 +126,56 @@ TOOLS = (
         _WALD,
         "wald,ranking,benchmark,report,pansharpening",
         {"BEST_SCORE": "The best method's ERGAS, or its RMSE for signed data"},
-        texts={"BEST_METHOD": "The best method"},
+        texts=_BEST,
+    ),
+    Tool(
+        "assessmap",
+        "Assess a class map",
+        GROUP,
+        """Compares a class map with a reference, pixel by pixel. Pure coarse pixels are easy, so
+        the percent correct in mixed ones tells sub-pixel methods apart best.
+
+        The table has each class's accuracy and area error, and the confusion matrix.""",
+        (
+            Raster("MAP", "Class map", "One band of class codes."),
+            _REFERENCE_MAP,
+            replace(
+                ZOOM,
+                help="The size of the coarse pixels, to find the mixed ones. If empty, the zoom "
+                "that Finescale recorded in the map.",
+                default=None,
+                optional=True,
+            ),
+            *READING,
+            FileOutput("OUTPUT", "Confusion matrix", "One row per reference class, as CSV.", CSV),
+        ),
+        mapping.WANG_2014,
+        "confusion matrix,land cover,kappa,pcc",
+        {
+            "PCC": "Percent correct",
+            "PCC_MIXED": "Percent correct in mixed coarse pixels",
+            "KAPPA": "Cohen's kappa",
+            "AREA_ERROR": "Percent of the map that must change for all class areas to be right",
+        },
+    ),
+    Tool(
+        "comparemapping",
+        "Compare sub-pixel mapping methods",
+        GROUP,
+        """Finds out which method suits your landscape. A fine class map is degraded to fractions,
+        each method restores it, and the report ranks them, with timings and pictures.""",
+        (
+            _REFERENCE_MAP,
+            ZOOM,
+            _methods(tool.id for tool in mapping.TOOLS),
+            _size("the map's pixels", 1000, 4000),
+            *READING,
+            REPORT,
+            TABLE,
+        ),
+        mapping.WANG_2014,
+        "ranking,benchmark,report,land cover",
+        {"BEST_SCORE": "The best method's percent correct"},
+        texts=_BEST,
     ),
 )

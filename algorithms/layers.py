@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
+    QgsPalettedRasterRenderer,
     QgsProcessing,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterMultipleLayers,
@@ -17,6 +17,7 @@ from qgis.core import (
 from ..core.errors import FinescaleError
 from ..core.raster.layer import Layer
 from .parameters import Form, Parameter
+from .vectors import as_wkt
 
 
 @dataclass(frozen=True)
@@ -78,13 +79,17 @@ def _describe(parameter: str, layer: QgsRasterLayer) -> Layer:
         if provider.sourceHasNoDataValue(band) and not provider.useSourceNoDataValue(band)
     )
     assigned = layer.crs().isValid() and layer.crs() != provider.crs()
-    wkt = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL
+    renderer = layer.renderer()
+    classes = renderer.classes() if isinstance(renderer, QgsPalettedRasterRenderer) else []
     return Layer(
         layer.source(),
         name,
-        layer.crs().toWkt(wkt) if assigned else "",
+        as_wkt(layer.crs()) if assigned else "",
         {band: limits for band, limits in ranges.items() if limits},
         frozenset(ignored),
+        # QGIS labels a class that has no name with its code.
+        {int(one.value): one.label for one in classes if one.label.strip("-0123456789. ")},
+        {int(one.value): one.color.getRgb() for one in classes},
     )
 
 

@@ -11,6 +11,7 @@ from qgis.core import (
     QgsProcessingParameterBoolean,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
+    QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterFolderDestination,
     QgsProcessingParameterNumber,
@@ -158,6 +159,17 @@ class Numbers(Text):
         value = form.values.get(self.name)
         text = " ".join(map(str, value)) if isinstance(value, list) else super().read(form)
         return [_number(self.name, word) for word in re.findall(r"[^\s,;]+", text)] or None
+
+
+@dataclass(frozen=True)
+class Table(Parameter):
+    def create(self) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterFile(
+            self.name, self.label, fileFilter="Tables (*.csv *.tsv *.txt)"
+        )
+
+    def read(self, form: Form) -> str | None:
+        return form.get("File", self.name) or None
 
 
 @dataclass(frozen=True)

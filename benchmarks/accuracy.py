@@ -8,7 +8,7 @@ from pathlib import Path
 from scripts.checkout import load_finescale
 from scripts.qgis_profile import ROOT
 
-SUITES = ("sharpening",)
+SUITES = ("sharpening", "mapping")
 
 
 def main() -> None:

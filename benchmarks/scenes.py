@@ -56,6 +56,17 @@ class Scenes:
             self._file(f"pan{cells}", lambda: mirrored(pan, 4 * cells, 4 * cells), 0.5, tiled=True),
         )
 
+    def fractions(self) -> Path:
+        """Eight classes on 2000 x 2000 pixels. NLCD's codes start with their broad class."""
+
+        def make() -> Image:
+            broad = read(self.data / "landcover/augusta_nlcd/augusta_nlcd.tif")[0, :, :676] // 10
+            indicators = broad == np.unique(broad)[:, None, None]
+            shares = indicators.reshape(-1, 110, 4, 169, 4).mean(axis=(2, 4), dtype=np.float32)
+            return mirrored(shares, 2000, 2000)
+
+        return self._file("fractions", make, 120, tiled=True)
+
     def landsat(self) -> tuple[list[Path], Path]:
         """Four band files of 7700 x 7800, PAN half a pixel inside, and slanted collars."""
         source = self.data / "pansharpen" / "landsat8_gulf"

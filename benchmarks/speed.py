@@ -46,7 +46,19 @@ def landsat(bench: Bench, scenes: Scenes) -> None:
     )
 
 
-SUITES = {suite.__name__: suite for suite in (worldview, landsat)}
+def mapping(bench: Bench, scenes: Scenes) -> None:
+    fractions = scenes.fractions()
+    enlarge = ["gdal_translate", "-r", "cubic", "-outsize", "400%", "400%"]
+    bench.compare(
+        "8 classes, 2000 x 2000, zoom 4",
+        {
+            "gdal_translate -r cubic": [*enlarge, str(fractions), str(bench.output)],
+            **{name: bench.qgis(name, FRACTIONS=fractions, ZOOM=4) for name in ("spmrbf", "spm")},
+        },
+    )
+
+
+SUITES = {suite.__name__: suite for suite in (worldview, landsat, mapping)}
 
 
 def main() -> None:

@@ -21,9 +21,11 @@ def check_choice(parameter: str, value: str, choices: Collection[str]) -> None:
         )
 
 
-def check_range(parameter: str, value: float, least: int, most: int) -> None:
+def check_range(parameter: str, value: float, least: int, most: int, odd: bool = False) -> None:
     if not (least <= value <= most and value == int(value)):
         raise FinescaleError(
             f"{parameter} {value} is out of range. "
             f"Give a whole number from {least} to the limit of {most}."
         )
+    if odd and value % 2 == 0:
+        raise FinescaleError(f"{parameter} {value} has no centre. Give an odd number.")

@@ -15,7 +15,7 @@ def kernel(function: Function) -> Function:
     """Compile a loop that releases the GIL, cached on disk where a folder is writable.
 
     A kernel may only call kernels of its own file: the cache misses edits to other files.
-    Hot inner loops run over `np.ndindex`: Debian 12's numba does not vectorise `range`.
+    Nested hot loops run over `np.ndindex`: Debian 12's numba does not vectorise `range` there.
     """
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))

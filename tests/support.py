@@ -88,6 +88,15 @@ def block_mean(values, zoom):
     return values.reshape(*rest, rows // zoom, zoom, columns // zoom, zoom).mean(axis=(-3, -1))
 
 
+def class_map(shape, classes, seed=0):
+    """Patches of the classes 0, 1, 2 and so on."""
+    return np.argmax([field(shape, 10 * seed + k, 3) for k in range(classes)], axis=0)
+
+
+def shares_of(labels, codes, zoom):
+    return np.array([block_mean(labels == code, zoom) for code in codes])
+
+
 def write_pair(cells=(12, 14), zoom=4, bands=2, dtype="float32", seed=0):
     """coarse.tif and fine.tif on nested grids. Returns the truth."""
     truth, pan = scene((cells[0] * zoom, cells[1] * zoom), bands, seed)

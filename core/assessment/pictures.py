@@ -36,3 +36,7 @@ def busiest_crop(activity: Array, side: int) -> tuple[slice, slice]:
     ]
     top, left = np.unravel_index(np.argmax(inside), inside.shape)
     return slice(top, top + height), slice(left, left + width)
+
+
+def class_colours(labels: Array, colours: Sequence[tuple[int, ...]]) -> Array:
+    return np.array([*((*colour, 255) for colour in colours), (0, 0, 0, 0)], np.uint8)[labels]

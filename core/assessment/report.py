@@ -56,6 +56,13 @@ class Report:
             label = f"<figcaption>{escape(caption)}</figcaption>"
             self._parts.append(f"<figure>{_image(file, caption)}{label}</figure>")
 
+    def legend(self, names: Sequence[str], colours: Sequence[tuple[int, ...]]) -> None:
+        keys = (
+            f'<span style="color: #{bytes(colour).hex()}">&#9632;</span>&nbsp;{escape(name)}'
+            for name, colour in zip(names, colours, strict=True)
+        )
+        self._parts.append(f"<p>{' &ensp;'.join(keys)}</p>")
+
     def plot(self, figure: Figure, description: str) -> None:
         file = io.BytesIO()
         figure.savefig(file, format="png", dpi=100, metadata={"Software": ""})

@@ -10,8 +10,8 @@ from ..filters import REACH, filled, interpolator, polynomial
 from ..geostat.psf import Psf
 from ..geostat.sensor import blank_unobserved
 from ..jit import kernel
+from ..regression import Moments, reciprocal
 from ..sharpening.method import OUTPUT
-from ..sharpening.regression import Moments, reciprocal
 from ..tile import Array, Geometry, Tile
 
 # Interpolation reaches into holes, and their filling reaches as far again.

@@ -19,8 +19,8 @@ from ..filters import (
 )
 from ..geostat.psf import BOX, Psf
 from ..geostat.sensor import Sensor
+from ..regression import Moments, add_scaled, reciprocal
 from ..separable import Separable
-from ..sharpening.regression import Moments, add_scaled, reciprocal
 from ..tile import Array, Axis, Geometry, Tile
 from .fusion import (
     Fusion,

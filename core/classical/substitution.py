@@ -7,7 +7,7 @@ import numpy as np
 
 from ..geostat.psf import BOX, Psf
 from ..geostat.sensor import Sensor
-from ..sharpening.regression import Moments, Regression, add_scaled, reciprocal
+from ..regression import Moments, Regression, add_scaled, reciprocal
 from ..tile import Array, Tile
 from .fusion import Fusion, expand, expanded_bands, fine_moments, matching, pan_and_bands
 

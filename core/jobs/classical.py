@@ -13,6 +13,7 @@ from ..raster.runner import Options, Run
 from ..raster.scene import Group, Scene
 from ..tile import Tile
 from .downscaling import Downscaled, PsfChoice, downscale
+from .naming import named
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -30,7 +31,7 @@ def _job(method: Method) -> Callable[..., Downscaled]:
         with Run(method.__name__, {"data_type": data_type}, **options) as run:
             return _pansharpen(run, method, coarse, fine, output, data_type, "box", None)
 
-    return _named(job, method)
+    return named(job, method.__name__, method.__doc__)
 
 
 def _job_with_mtf(method: Method) -> Callable[..., Downscaled]:
@@ -46,13 +47,7 @@ def _job_with_mtf(method: Method) -> Callable[..., Downscaled]:
         with Run(method.__name__, {"mtf": mtf, "data_type": data_type}, **options) as run:
             return _pansharpen(run, method, coarse, fine, output, data_type, "gaussian", mtf)
 
-    return _named(job, method)
-
-
-def _named(job: Callable[..., Downscaled], method: Method) -> Callable[..., Downscaled]:
-    job.__name__ = job.__qualname__ = method.__name__
-    job.__doc__ = method.__doc__
-    return job
+    return named(job, method.__name__, method.__doc__)
 
 
 def _pansharpen(

@@ -16,7 +16,7 @@ from ..raster.grid import Grid
 from ..raster.layer import Band
 from ..raster.runner import Run
 from ..raster.source import Source
-from ..raster.stack import Stack
+from ..raster.stack import Stack, working_dtype
 from ..tile import Array, Window
 
 
@@ -92,7 +92,7 @@ class Scratch(Feedback):
     def read(self, path: Path) -> Array:
         with Run("scratch", {}, feedback=self) as run:
             source: Source = run.open("input", path, measurements=False)[0]
-            return source.read(source.grid.window, np.float32)
+            return source.read(source.grid.window, working_dtype(source.bands))
 
     def timed(self, job: Callable[[], object]) -> float:
         """Seconds for a second run, since the first may compile the method."""

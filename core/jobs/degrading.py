@@ -40,12 +40,7 @@ def degrade(
     parameters = {"zoom": zoom, "psf": psf, "mtf": mtf, "data_type": data_type}
     with Run("degrade", parameters, **options) as run:
         stack = common_stack(run.open("fine", fine), run.feedback)
-        if like:
-            geometry = cells_like(run.open("like", like, measurements=False)[0], stack)
-        elif zoom is not None:
-            geometry = whole_cells(stack, zoom)
-        else:
-            raise FinescaleError("The coarse grid is not given. Set ZOOM, or a layer as LIKE.")
+        geometry = coarse_geometry(run, stack, zoom, like)
         grid = stack.grid.of_cells(geometry)
         encoding = Encoding.like(stack.bands, data_type, stack.may_have_holes or bool(like))
         task = _DegradeTask(stack, geometry, band_psfs(psf, mtf, len(stack.bands)), encoding)
@@ -54,6 +49,14 @@ def degrade(
         run.limit_cache(run.tile_size(task.bytes_needed) / grid.shape[0])
         run.write_tiles(task, {"output": writer}, task.bytes_needed)
     return Path(output)
+
+
+def coarse_geometry(run: Run, stack: Stack, zoom: int | None, like: Inputs | None) -> Geometry:
+    if like:
+        return cells_like(run.open("like", like, measurements=False)[0], stack)
+    if zoom is None:
+        raise FinescaleError("The coarse grid is not given. Set ZOOM, or a layer as LIKE.")
+    return whole_cells(stack, zoom)
 
 
 def whole_cells(stack: Stack, zoom: int) -> Geometry:

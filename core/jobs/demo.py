@@ -15,6 +15,7 @@ from ..geostat.sensor import Sensor
 from ..raster.encoding import Encoding
 from ..raster.grid import Grid
 from ..raster.layer import Band, FilePath
+from ..raster.legend import Legend
 from ..raster.runner import Run
 from ..tile import Array, Geometry
 
@@ -55,10 +56,10 @@ def _rasters(
     yield "coarse", land.reflectance, spectral, 4
     yield "pan", [land.pan], [Band("pan", "uint16")], 1
 
-    palette = {code: (*colour, 255) for code, colour in enumerate(CLASS_COLOURS, start=1)}
-    yield "landcover", [land.classes + 1], [Band("land cover", "uint8", palette=palette)], 1
+    legend = Legend(tuple(range(1, len(CLASS_NAMES) + 1)), CLASS_NAMES, CLASS_COLOURS)
+    yield "landcover", [land.classes + 1], [legend.map_band("land cover")], 1
     shares = [land.classes == index for index in range(len(CLASS_NAMES))]
-    yield "fractions", shares, [Band(name) for name in CLASS_NAMES], 4
+    yield "fractions", shares, legend.fraction_bands(), 4
 
     yield "temperature_truth", [land.temperature], [Band("temperature", unit="K")], 1
     yield "temperature", [land.temperature], [Band("temperature", unit="K")], 8

@@ -154,7 +154,7 @@ def without_palettes(run: Run, bands: Sequence[Band]) -> list[Band]:
                 f"Band '{band.name}' has a colour table, but its values are treated as "
                 "measurements. If they are class codes, the result is meaningless."
             )
-    return [replace(band, palette={}) for band in bands]
+    return [replace(band, palette={}, categories={}) for band in bands]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ..errors import FinescaleError, check_choice, check_range
+from ..errors import check_choice, check_range
 from ..geostat.variogram import MODELS
 from ..raster.layer import Band, FilePath, Inputs
 from ..raster.runner import Options, Run
@@ -65,10 +65,8 @@ def aatprk(
 ) -> Downscaled:
     """As `atprk`, with a regression for each coarse pixel from the `window` around it."""
     check_choice("VARIOGRAM", variogram, MODELS)
-    check_range("WINDOW", window, 3, 31)
+    check_range("WINDOW", window, 3, 31, odd=True)
     check_range("BLOCK", block, 8, 64)
-    if window % 2 == 0:
-        raise FinescaleError(f"WINDOW {window} has no centre. Give an odd number.")
     parameters = {"psf": psf, "mtf": mtf, "window": window, "local_kriging": local_kriging}
     parameters |= {"block": block, "variogram": variogram, "data_type": data_type}
     with Run("aatprk", parameters, **options) as run:

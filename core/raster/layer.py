@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import PurePath
+from typing import Any
 
 FilePath = str | os.PathLike[str]
 
@@ -18,10 +19,22 @@ class Layer:
     # By band number: further nodata as closed ranges of scaled values, and tags to disregard.
     nodata_ranges: Mapping[int, Sequence[tuple[float, float]]] = field(default_factory=dict)
     ignored_nodata: frozenset[int] = frozenset()
+    # By class code, from the layer's style.
+    class_names: Mapping[int, str] = field(default_factory=dict)
+    class_colours: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
 
     @property
     def label(self) -> str:
         return self.name or PurePath(self.path).name
+
+
+@dataclass(frozen=True)
+class Features:
+    """A vector layer: each feature's attributes, and its GeoJSON geometry."""
+
+    name: str
+    crs: str
+    items: Sequence[tuple[Mapping[str, Any], Mapping[str, Any] | None]]
 
 
 Input = FilePath | Layer
@@ -46,3 +59,4 @@ class Band:
     colour: str = "undefined"
     tags: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by metadata domain
     palette: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
+    categories: Mapping[int, str] = field(default_factory=dict)  # class names by code

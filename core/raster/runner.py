@@ -72,6 +72,7 @@ class Run:
         self._creation_options = parse_creation_options(creation_options)
         self._threads, self._tile_size = threads or _cores(), tile_size
         self._sources: list[Source] = []
+        self._protected: list[FilePath] = []
         self._writers: list[Writer] = []
         self._outputs: list[Staged] = []
         self._cleanup = ExitStack()
@@ -116,6 +117,10 @@ class Run:
         self._sources += sources
         self._parameters[role] = [Path(layer.path).name for layer in layers]
         return sources
+
+    def protect(self, *inputs: object) -> None:
+        """Keep outputs from replacing input files that are not rasters."""
+        self._protected += [one for one in inputs if isinstance(one, str | os.PathLike)]
 
     def create_raster(
         self, path: FilePath, grid: Grid, bands: Sequence[Band], encoding: Encoding
@@ -215,6 +220,8 @@ class Run:
                 raise FinescaleError(
                     f"Output '{path}' is a file of the input {source.label}. Choose another name."
                 )
+        if is_among(path, self._protected):
+            raise FinescaleError(f"Output '{path}' is one of the inputs. Choose another name.")
         if is_among(path, [output.path for output in self._outputs]):
             raise FinescaleError(f"Two outputs are named '{path}'. Give each its own name.")
 

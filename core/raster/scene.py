@@ -66,6 +66,25 @@ class Scene:
         return cls._grouped(coarse, Stack(grid, []), feedback)
 
     @classmethod
+    def of_stack(
+        cls, coarse: Stack, zoom: int, fine: Sequence[Source], feedback: Feedback
+    ) -> "Scene":
+        """One group, divided `zoom` times. Any `fine` sources are brought onto that grid."""
+        check_zoom(zoom)
+        if fine:
+            _finest(coarse.sources, [*coarse.sources, *fine], feedback)
+            _common_grid(coarse.sources[0], fine)
+            if not coarse.grid.georeferenced:  # the sources have just been stretched
+                coarse = common_stack(coarse.sources, Feedback())
+        geometry = Geometry.of_zoom(coarse.grid.shape, int(zoom))
+        grid = coarse.grid.derive((0, 0), (1 / zoom, 1 / zoom), geometry.pixels.shape)
+        covariates = Stack(grid, fine)
+        for source in covariates.resampled:
+            feedback.info(f"Layer {source.label} is resampled onto the output grid.")
+        group = Group(coarse, geometry, tuple(range(len(coarse.bands))))
+        return cls(covariates, (group,), tuple(coarse.bands))
+
+    @classmethod
     def _grouped(cls, coarse: Sequence[Source], fine: Stack, feedback: Feedback) -> "Scene":
         members: dict[Geometry, tuple[list[Source], list[int]]] = {}
         bands: list[Band] = []
@@ -107,10 +126,10 @@ class Scene:
         return Tile(coarse, fine, geometry)
 
 
-def common_stack(sources: Sequence[Source], feedback: Feedback) -> Stack:
+def common_stack(sources: Sequence[Source], feedback: Feedback, categorical: bool = False) -> Stack:
     """All the bands on the grid of the finest source, where all overlap."""
     reference = _finest(sources, sources, feedback)
-    stack = Stack(_common_grid(reference, sources), sources)
+    stack = Stack(_common_grid(reference, sources), sources, categorical)
     for source in stack.resampled:
         feedback.warning(f"Layer {source.label} is resampled onto the grid of {reference.label}.")
     return stack

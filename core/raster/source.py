@@ -1,5 +1,6 @@
 """One input file, read as scaled floats with NaN for every kind of nodata."""
 
+import contextlib
 import math
 import threading
 import warnings
@@ -17,6 +18,7 @@ from rasterio.transform import Affine
 from ..errors import FinescaleError
 from ..feedback import Feedback
 from ..tile import Array, Window
+from .categories import is_category_tag, read_categories, read_colours
 from .grid import Grid
 from .layer import Band, Layer
 
@@ -222,12 +224,16 @@ class Source:
             else colour.name,
             tags=tags,
         )
+        palette = read_colours(dataset.tags(index))
         if colour == ColorInterp.palette:
-            try:
-                return replace(band, palette=dataset.colormap(index))
-            except ValueError:  # tagged as a palette, but has none
-                pass
-        return band
+            with contextlib.suppress(ValueError):  # tagged as a palette, but has none
+                palette = dataset.colormap(index)
+        names = read_categories(self.layer.path, dataset.tags(index)) if index == 1 else {}
+        return replace(
+            band,
+            palette={**palette, **self.layer.class_colours},
+            categories={**names, **self.layer.class_names},
+        )
 
     def _untagged_fill(self) -> int | None:
         """A usual fill value that runs from a corner along the top or bottom row in all bands."""
@@ -255,4 +261,4 @@ def can_store(dtype: DTypeLike, value: float) -> bool:
 def _outlives_processing(key: str) -> bool:
     """Statistics describe the old pixels, and NetCDF packing the old storage."""
     packing = ("_FillValue", "missing_value", "scale_factor", "add_offset")
-    return not key.startswith("STATISTICS_") and key not in packing
+    return not (key.startswith("STATISTICS_") or key in packing or is_category_tag(key))

@@ -41,10 +41,11 @@ class _Shifted:
 
 @dataclass(frozen=True)
 class _Warped:
-    """A source resampled onto the grid by cubic convolution of its valid pixels."""
+    """A source resampled onto the grid from its valid pixels."""
 
     source: Source
     grid: Grid
+    resampling: Resampling
 
     def read(self, window: Window, dtype: DTypeLike) -> Array:
         values = np.full((len(self.source.bands), *window.shape), np.nan, dtype)
@@ -81,7 +82,7 @@ class _Warped:
                     src_crs=origin.crs or CRS.from_string(_ANY_CRS),
                     dst_crs=target.crs or CRS.from_string(_ANY_CRS),
                     src_nodata=np.nan, dst_nodata=np.nan,
-                    resampling=Resampling.cubic, XSCALE=1, YSCALE=1,
+                    resampling=self.resampling, XSCALE=1, YSCALE=1,
                 )  # fmt: skip
         return warped
 
@@ -89,10 +90,11 @@ class _Warped:
 class Stack:
     """The bands of `sources`, in order, on `grid`. A source that lies on it is not resampled."""
 
-    def __init__(self, grid: Grid, sources: Sequence[Source]) -> None:
+    def __init__(self, grid: Grid, sources: Sequence[Source], categorical: bool = False) -> None:
         self.grid = grid
         self.sources = list(sources)
-        self._views = [_view(source, grid) for source in sources]
+        resampling = Resampling.nearest if categorical else Resampling.cubic
+        self._views = [_view(source, grid, resampling) for source in sources]
 
     @property
     def bands(self) -> list[Band]:
@@ -123,11 +125,11 @@ def working_dtype(bands: Sequence[Band]) -> type[np.floating]:
     return np.float32 if single else np.float64
 
 
-def _view(source: Source, grid: Grid) -> _Shifted | _Warped:
+def _view(source: Source, grid: Grid, resampling: Resampling) -> _Shifted | _Warped:
     placement = source.grid.placement(grid)
     if placement is not None:
         corner, steps = placement
         drift = np.abs(np.abs(steps) - 1) * grid.shape + np.abs(corner - np.round(corner))
         if drift.max() < 10 * SLIVER:
             return _Shifted(source, *(tuple(round(float(v)) for v in part) for part in placement))
-    return _Warped(source, grid)
+    return _Warped(source, grid, resampling)

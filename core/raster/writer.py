@@ -12,6 +12,7 @@ from rasterio.io import DatasetReader
 from ..errors import FinescaleError
 from ..formats import driver_for
 from ..tile import Array, Window
+from .categories import as_tags, write_sidecar
 from .encoding import Encoding
 from .grid import Grid
 from .layer import Band, FilePath
@@ -50,6 +51,7 @@ class Writer:
     ) -> None:
         self.grid, self.bands, self.encoding = grid, list(bands), encoding
         self._driver = driver_for(path)
+        self._paletted = len(bands) == 1 and encoding.dtype in ("uint8", "uint16")
         if len(bands) > _MOST_BANDS:
             raise FinescaleError(
                 f"Output '{path}' would have {len(bands)} bands, and the limit is {_MOST_BANDS}. "
@@ -87,6 +89,7 @@ class Writer:
         """
         with self._reporting():
             self._dataset.close()
+            write_sidecar(self.staged.draft, [band.categories for band in self.bands])
             with open_dataset(str(self.staged.draft)) as written:
                 for intact in self._checks(written):
                     if not intact:
@@ -139,7 +142,7 @@ class Writer:
                 **options,
                 "SPARSE_OK": "FALSE",  # a block that is absent must mean a failed write
             }
-            if self.bands[0].palette:
+            if self.bands[0].palette and self._paletted:
                 del options["PHOTOMETRIC"]
         return profile | {
             key.lower(): value for key, value in options.items() if key.lower() not in profile
@@ -159,8 +162,9 @@ class Writer:
             dataset.set_band_description(index, band.name)
             if band.unit:
                 dataset.set_band_unit(index, band.unit)
-            if band.palette:
+            if band.palette and self._paletted:
                 dataset.write_colormap(index, band.palette)
+            dataset.update_tags(index, **as_tags(band))
             for domain, items in band.tags.items():
                 if items:
                     dataset.update_tags(index, ns=domain or None, **items)

@@ -10,6 +10,7 @@ from ..geostat.deconvolution import fit_variogram
 from ..geostat.kriging import Kriging
 from ..geostat.local_kriging import LocalKriging
 from ..geostat.psf import Psf
+from ..regression import Moments, Regression, mixed, solve_each
 from ..tile import Array, Geometry, Tile
 from .atprk import (
     RESIDUAL,
@@ -22,7 +23,6 @@ from .atprk import (
     parts,
 )
 from .method import OUTPUT
-from .regression import Moments, Regression, mixed, solve_each
 
 COEFFICIENTS = "coefficients"
 # In a window with less than this share of the scene's variance, the global slopes take over.

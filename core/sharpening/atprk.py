@@ -14,9 +14,9 @@ from ..geostat.deconvolution import fit_variogram
 from ..geostat.kriging import RADIUS, Kriging
 from ..geostat.psf import Psf
 from ..geostat.sensor import Sensor, blank_unobserved
+from ..regression import Moments, Regression
 from ..tile import Array, Geometry, Tile
 from .method import OUTPUT
-from .regression import Moments, Regression
 
 TREND, RESIDUAL, VARIANCE = "trend", "residual", "variance"
 

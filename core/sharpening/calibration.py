@@ -10,10 +10,10 @@ from ..geostat.kriging import Kriging
 from ..geostat.psf import Psf
 from ..geostat.sensor import Sensor
 from ..geostat.variogram import Variogram
+from ..network import Network
+from ..regression import mixed, reciprocal
 from ..tile import Array, Geometry, Tile
 from .details import Clues, Units
-from .network import Network
-from .regression import mixed, reciprocal
 
 _MOST_SAMPLES = 160_000
 _FEWEST_CELLS = 150

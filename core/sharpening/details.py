@@ -14,10 +14,10 @@ from ..geostat.kriging import Kriging
 from ..geostat.psf import Psf
 from ..geostat.sensor import Sensor
 from ..jit import kernel
+from ..regression import Moments, Regression, mixed, reciprocal, solve_each
 from ..separable import Separable
 from ..tile import Array, Tile
 from .matching import detail_regression
-from .regression import Moments, Regression, mixed, reciprocal, solve_each
 
 # Local slopes are fitted in two Gaussian windows, with sigmas in cells.
 _WINDOWS = (gaussian_taps(1.0), gaussian_taps(2.5))

@@ -13,9 +13,9 @@ import numpy as np
 from ..filters import convolution, high_pass
 from ..geostat.psf import BOX, MTF_RANGE, Psf
 from ..geostat.sensor import Sensor
+from ..regression import FLAT, Moments, Regression, mixed
 from ..separable import Separable
 from ..tile import Array, Tile, leading
-from .regression import FLAT, Moments, Regression, mixed
 from .ringing import safe_mtf
 
 _CELLS = 40_000

@@ -11,13 +11,13 @@ from ..geostat.coherence import make_coherent
 from ..geostat.kriging import RADIUS, Kriging
 from ..geostat.psf import Psf
 from ..geostat.sensor import Sensor, blank_unobserved
+from ..regression import add_scaled, mixed
 from ..tile import Array, Geometry, Tile
 from .atprk import fit_kriging, kriging_halo
 from .calibration import Calibration, calibrate, interpolating_kriging
 from .details import REACH, Clues, Units
 from .matching import Adjustment
 from .method import OUTPUT
-from .regression import add_scaled, mixed
 
 UNBOUNDED = (-math.inf, math.inf)
 

@@ -1,24 +1,28 @@
-"""A small neural network that maps a pixel's features to a correction of each band.
+"""A small neural network that maps a pixel's features to corrections.
 
-It has two hidden layers, is trained on the scene in hand, and ships no weights. The loops are
-written out because matrix products are very slow inside QGIS.
+It has two hidden layers. The loops are written out because matrix products are very slow
+inside QGIS.
 """
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
 
-from ..jit import kernel
-from ..separable import Separable
-from ..tile import Array
+from .jit import kernel
+from .separable import Separable
+from .tile import Array
 
 _HIDDEN = 32
 # Pixels go through in batches, held as flat (unit, pixel) arrays that stay in the CPU's cache.
 _BATCH = 256
+_BLOCK_UNITS, _BLOCK_PIXELS = 4, 32
 # Features are standardised. Beyond this many deviations, the network would be guessing.
 LIMIT = 8
-_RATE, _DECAY, _OUTLIER = 0.01, 0.1, 2.0
+_RATE = 0.01
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,9 @@ class Network:
     layers: tuple[Array, Array, Array]
 
     @classmethod
-    def train(cls, inputs: Array, targets: Array, steps: int) -> "Network":
+    def train(
+        cls, inputs: Array, targets: Array, steps: int, decay: float = 0.1, outlier: float = 2.0
+    ) -> "Network":
         """From (sample, feature) and (sample, output), by AdamW on the Huber loss."""
         rng = np.random.default_rng(0)
         width = _padded(inputs.shape[1] + 1, 8)
@@ -39,7 +45,7 @@ class Network:
         layers = first.astype(np.float32), second.astype(np.float32), last.astype(np.float32)
         batches = rng.integers(len(inputs), size=(steps, _BATCH), dtype=np.uint32)
         samples = np.ascontiguousarray(inputs.clip(-LIMIT, LIMIT), np.float32)
-        _train(samples, np.ascontiguousarray(targets, np.float32), batches, *layers)
+        _train(samples, np.ascontiguousarray(targets, np.float32), batches, decay, outlier, *layers)
         return cls(layers)
 
     def scaled(self, factors: Array) -> "Network":
@@ -69,72 +75,71 @@ def _padded(count: int, block: int) -> int:
 
 
 @kernel
-def _dense(weights: Array, source: Array, target: Array) -> None:
-    """target = weights @ source, in blocks of 4 x 8 whose sums stay in registers."""
-    for (x,) in np.ndindex(len(weights) * _BATCH):
-        target[x] = 0
-    for o in range(0, weights.shape[0], 4):
-        for i in range(0, weights.shape[1], 8):
-            a, b, c, d = (
-                _eight(weights, o, i),
-                _eight(weights, o + 1, i),
-                _eight(weights, o + 2, i),
-                _eight(weights, o + 3, i),
-            )
-            s, t = source[i * _BATCH :], target[o * _BATCH :]
-            for (x,) in np.ndindex(_BATCH):
-                v = (
-                    s[x], s[x + _BATCH], s[x + 2 * _BATCH], s[x + 3 * _BATCH],
-                    s[x + 4 * _BATCH], s[x + 5 * _BATCH], s[x + 6 * _BATCH], s[x + 7 * _BATCH],
-                )  # fmt: skip
-                t[x] += _dot(a, v)
-                t[x + _BATCH] += _dot(b, v)
-                t[x + 2 * _BATCH] += _dot(c, v)
-                t[x + 3 * _BATCH] += _dot(d, v)
+def _dense(weights: Array, source: Array, target: Array, hidden: bool) -> None:
+    """target = weights @ source, in blocks whose sums stay in registers."""
+    for output in range(0, len(weights), _BLOCK_UNITS):
+        for pixel in range(0, _BATCH, _BLOCK_PIXELS):
+            _multiply_block(weights, source, target, output, pixel, hidden)
+    if hidden:
+        target[-_BATCH:] = 1
 
 
-@kernel
-def _eight(w: Array, o: int, i: int) -> tuple[float, ...]:
-    return (
-        w[o, i],
-        w[o, i + 1],
-        w[o, i + 2],
-        w[o, i + 3],
-        w[o, i + 4],
-        w[o, i + 5],
-        w[o, i + 6],
-        w[o, i + 7],
-    )
+@intrinsic
+def _multiply_block(
+    typing: Any, weights: Any, source: Any, target: Any, output: Any, pixel: Any, hidden: Any
+) -> Any:
+    """numba only vectorises inner loops, so this one is written with LLVM's portable vectors."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        matrix, inputs, outputs = (
+            context.make_array(kind)(context, builder, value)
+            for kind, value in zip(signature.args[:3], arguments, strict=False)
+        )
+        first_unit, first_pixel, is_hidden = arguments[3:]
+        vector, index = ir.VectorType(ir.FloatType(), _BLOCK_PIXELS), first_unit.type
+        width = builder.extract_value(matrix.shape, 1)
+        units = [builder.add(first_unit, index(n)) for n in range(_BLOCK_UNITS)]
+
+        def pixels_of(array: Any, unit: Any) -> Any:
+            place = builder.add(builder.mul(unit, index(_BATCH)), first_pixel)
+            return builder.bitcast(builder.gep(array.data, [place]), vector.as_pointer())
+
+        sums = [cgutils.alloca_once_value(builder, vector(None)) for _ in units]
+        everywhere = ir.VectorType(ir.IntType(32), _BLOCK_PIXELS)(None)
+        with cgutils.for_range(builder, width) as loop:
+            values = builder.load(pixels_of(inputs, loop.index), align=4)
+            for unit, total in zip(units, sums, strict=True):
+                place = builder.add(builder.mul(unit, width), loop.index)
+                weight = builder.load(builder.gep(matrix.data, [place]))
+                lone = builder.insert_element(vector(None), weight, ir.IntType(32)(0))
+                spread = builder.shuffle_vector(lone, lone, everywhere)
+                product = builder.fmul(spread, values, flags=["contract"])
+                builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
+        for unit, total in zip(units, sums, strict=True):
+            plain = builder.load(total)
+            result = builder.select(is_hidden, _ramp(builder, plain), plain)
+            builder.store(result, pixels_of(outputs, unit), align=4)
+
+    if all(one.layout == "C" and one.dtype == types.float32 for one in (weights, source, target)):
+        return types.void(weights, source, target, types.intp, types.intp, types.boolean), generate
+    return None
 
 
-@kernel
-def _dot(a: tuple[float, ...], v: tuple[Any, ...]) -> float:
-    first = a[0] * v[0] + a[1] * v[1] + a[2] * v[2] + a[3] * v[3]
-    return first + a[4] * v[4] + a[5] * v[5] + a[6] * v[6] + a[7] * v[7]
-
-
-@kernel
-def _activate(units: Array) -> None:
+def _ramp(builder: Any, z: Any) -> Any:
     """A ramp with a rounded corner. A sharp one would let rounding errors steer the training."""
-    zero, half, one = np.float32(0), np.float32(0.5), np.float32(1)
-    for (x,) in np.ndindex(len(units)):
-        z: Any = units[x]
-        slope = half * z + half
-        slope = slope if slope > zero else zero
-        units[x] = z if z > one else slope * slope
-    for (x,) in np.ndindex(_BATCH):
-        units[(_HIDDEN - 1) * _BATCH + x] = one
+    zero, half, one = (z.type([value] * _BLOCK_PIXELS) for value in (0.0, 0.5, 1.0))
+    slope = builder.fadd(builder.fmul(half, z), half)
+    slope = builder.select(builder.fcmp_ordered(">", slope, zero), slope, zero)
+    return builder.select(builder.fcmp_ordered(">", z, one), z, builder.fmul(slope, slope))
 
 
 @kernel
 def _forward(
     first: Array, second: Array, last: Array, inputs: Array, lower: Array, upper: Array, out: Array
 ) -> None:
-    _dense(first, inputs, lower)
-    _activate(lower)
-    _dense(second, lower, upper)
-    _activate(upper)
-    _dense(last, upper, out)
+    _dense(first, inputs, lower, True)
+    _dense(second, lower, upper, True)
+    _dense(last, upper, out, False)
 
 
 @kernel
@@ -176,8 +181,9 @@ def _apply(
 
 @kernel
 def _train(
-    samples: Array, targets: Array, batches: Array, first: Array, second: Array, last: Array
-) -> None:
+    samples: Array, targets: Array, batches: Array, decay: float, outlier: float,
+    first: Array, second: Array, last: Array,
+) -> None:  # fmt: skip
     inputs, error = _buffer(first.shape[1]), _buffer(len(last))
     lower, upper = _buffer(_HIDDEN), _buffer(_HIDDEN)
     lower_error, upper_error = _buffer(_HIDDEN), _buffer(_HIDDEN)
@@ -191,27 +197,27 @@ def _train(
         for x in range(_BATCH):
             for k in range(targets.shape[1]):
                 miss = error[k * _BATCH + x] - targets[batches[step, x], k]
-                error[k * _BATCH + x] = min(max(miss, -_OUTLIER), _OUTLIER)
+                error[k * _BATCH + x] = min(max(miss, -outlier), outlier)
         _backward(last, error, upper, upper_error)
         _backward(second, upper_error, lower, lower_error)
         rate = _RATE * min(1, (step + 1) / 30) * (1 - step / len(batches))
-        _descend(first, lower_error, inputs, memory[0], rate, step)
-        _descend(second, upper_error, lower, memory[1], rate, step)
-        _descend(last, error, upper, memory[2], rate, step)
+        _descend(first, lower_error, inputs, memory[0], rate, decay, step)
+        _descend(second, upper_error, lower, memory[1], rate, decay, step)
+        _descend(last, error, upper, memory[2], rate, decay, step)
 
 
 @kernel
 def _backward(weights: Array, error: Array, units: Array, unit_error: Array) -> None:
-    _dense(weights.T.copy(), error, unit_error)
+    _dense(weights.T.copy(), error, unit_error, False)
     one = np.float32(1)
-    for (x,) in np.ndindex(len(units)):
+    for x in range(len(units)):
         unit_error[x] *= np.sqrt(units[x] if units[x] < one else one)  # the ramp's slope
     unit_error[-_BATCH:] = 0
 
 
 @kernel
 def _descend(
-    weights: Array, error: Array, source: Array, memory: Array, rate: float, step: int
+    weights: Array, error: Array, source: Array, memory: Array, rate: float, decay: float, step: int
 ) -> None:
     unbias = 1 / (1 - 0.99 ** (step + 1))
     for o in range(weights.shape[0]):
@@ -224,4 +230,4 @@ def _descend(
             memory[0, o, i] += 0.1 * (gradient - memory[0, o, i])
             memory[1, o, i] += 0.01 * (gradient**2 - memory[1, o, i])
             move = memory[0, o, i] / (np.sqrt(memory[1, o, i] * unbias) + 1e-4)
-            weights[o, i] -= rate * (move + _DECAY * weights[o, i])
+            weights[o, i] -= rate * (move + decay * weights[o, i])

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..jit import kernel
-from ..tile import Array
+from .jit import kernel
+from .tile import Array
 
 # Variation below this share of a variable's size is float32 rounding, not signal.
 FLAT = 5e-7

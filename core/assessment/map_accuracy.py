@@ -1,0 +1,72 @@
+"""Agreement between two class maps. Arrays hold class indices, with -1 for nodata."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..tile import Array
+from .image_quality import quotient
+from .tables import Cell, defined
+
+
+def confusion_counts(labels: Array, reference: Array, classes: int, zoom: int | None) -> Array:
+    """Pixels by (pure or mixed cell, reference class, mapped class).
+
+    A cell of `zoom` pixels is mixed if the reference has several classes in it.
+    """
+    mixed = np.zeros(reference.shape, bool)
+    if zoom:
+        starts = [np.arange(0, size, zoom) for size in reference.shape]
+        most, least = (
+            extreme.reduceat(extreme.reduceat(values, starts[0], 0), starts[1], 1)
+            for extreme, values in (
+                (np.maximum, reference),
+                (np.minimum, np.where(reference < 0, classes, reference)),
+            )
+        )
+        mixed = (most > least).repeat(zoom, 0).repeat(zoom, 1)[: len(labels), : labels.shape[1]]
+    keys = (mixed * classes + reference.astype(np.int64)) * classes + labels
+    counts = np.bincount(keys[(labels >= 0) & (reference >= 0)], minlength=2 * classes**2)
+    return counts.reshape(2, classes, classes)
+
+
+@dataclass(frozen=True)
+class MapScores:
+    """In percent, except kappa. `area_error` is the share of the map that would have to change
+    class for every class's total area to be right."""
+
+    pcc: float
+    pcc_mixed: float | None
+    kappa: float | None
+    area_error: float
+
+    @classmethod
+    def of(cls, counts: Array) -> "MapScores":
+        shares = counts.sum(axis=0) / counts.sum()
+        true, mapped = shares.sum(axis=1), shares.sum(axis=0)
+        chance = np.sum(true * mapped)
+        return cls(
+            float(100 * np.trace(shares)),
+            defined(float(100 * quotient(np.trace(counts[1]), counts[1].sum()))),
+            defined(float(quotient(np.trace(shares) - chance, 1 - chance))),
+            float(50 * np.abs(true - mapped).sum()),
+        )
+
+
+def class_table(counts: Array, codes: Sequence[int], names: Sequence[str]) -> list[list[Cell]]:
+    """A row per reference class: its accuracies, then its row of the confusion matrix."""
+    matrix = counts.sum(axis=0)
+    true, mapped, right = matrix.sum(axis=1), matrix.sum(axis=0), np.diag(matrix)
+    columns = {
+        "reference pixels": true,
+        "mapped pixels": mapped,
+        "area error %": 100 * quotient(mapped - true, true),
+        "producer's accuracy %": 100 * quotient(right, true),
+        "user's accuracy %": 100 * quotient(right, mapped),
+        "correct in mixed pixels %": 100 * quotient(np.diag(counts[1]), counts[1].sum(axis=1)),
+    }
+    rows: list[list[Cell]] = [["code", "class", *columns, *(f"mapped as {c}" for c in codes)]]
+    for k, (code, name) in enumerate(zip(codes, names, strict=True)):
+        rows.append([code, name, *(column[k] for column in columns.values()), *matrix[k]])
+    return rows

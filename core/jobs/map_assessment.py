@@ -1,0 +1,179 @@
+"""Scores a class map against a reference, and compares the mapping methods on one."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import astuple
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..assessment.map_accuracy import MapScores, class_table, confusion_counts
+from ..assessment.pictures import busiest_crop, class_colours
+from ..assessment.report import Report
+from ..assessment.tables import Cell, as_csv
+from ..errors import FinescaleError, check_range
+from ..raster.layer import FilePath, Inputs
+from ..raster.legend import Legend, codes_in
+from ..raster.runner import Options, Run
+from ..raster.scene import check_zoom, common_stack
+from ..raster.stack import Stack
+from ..tile import Array, Window
+from . import mapping
+from .class_maps import find_legend, fractions_of, open_class_map
+from .comparing import Comparison, chosen_methods, fullest_crop, scratch_folder
+from .degrading import whole_cells
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+METHODS: dict[str, Callable[..., object]] = {job.__name__: job for job in mapping.JOBS}
+MOST_PROBABLE = "spm, KEEP_AREAS=false"
+_CROP = 132
+
+
+def assessmap(
+    map: Inputs,
+    reference: Inputs,
+    *,
+    zoom: int | None = None,
+    output: FilePath | None = None,
+    **options: Unpack[Options],
+) -> MapScores:
+    """`zoom` defines the mixed pixels. If None, it is the zoom that Finescale made the map with."""
+    with Run("assessmap", {}, **options) as run:
+        own, truth = open_class_map(run, "map", map), open_class_map(run, "reference", reference)
+        table = run.create_text(output) if output else None
+        zoom = zoom or _recorded_zoom(own.tags.get("FINESCALE_PARAMETERS", "{}"))
+        if zoom:
+            check_zoom(zoom)
+        else:
+            run.feedback.info("Give ZOOM to score the mixed coarse pixels apart.")
+        common_stack([own, truth], run.feedback, categorical=True)  # refuses maps that do not meet
+        # On the map's whole grid, whose corner is the coarse pixels' corner.
+        stacks = [Stack(own.grid.north_up(), [one], categorical=True) for one in (truth, own)]
+        run.limit_cache(1200 / own.grid.shape[0])
+        legend = find_legend(run, stacks, 0.5)
+        side = 1024 // int(zoom or 1) * int(zoom or 1)
+        task = partial(_confuse, stacks, legend, int(zoom or 0))
+        counts = sum(run.map(task, list(own.grid.window.split(side)), 0.99), np.zeros(1, int))
+        if not counts.any():
+            raise FinescaleError(
+                f"Layers {own.label} and {truth.label} have no valid pixel in common. "
+                "Check their nodata values."
+            )
+        scores = MapScores.of(counts)
+        mixed = "" if scores.pcc_mixed is None else f", {scores.pcc_mixed:.2f} % in mixed ones"
+        run.feedback.info(f"Correct: {scores.pcc:.2f} % of all pixels{mixed}.")
+        run.feedback.info(f"Area error: {scores.area_error:.2f} %.")
+        if table:
+            table.write_text(as_csv(class_table(counts, legend.codes, legend.names)))
+    return scores
+
+
+def _recorded_zoom(parameters: str) -> int | None:
+    try:
+        return int(json.loads(parameters)["zoom"])
+    except (ValueError, KeyError, TypeError):
+        return None
+
+
+def _confuse(stacks: Sequence[Stack], legend: Legend, zoom: int, window: Window) -> Array:
+    truth, labels = (legend.decode(stack.read(window, np.float64)[0]) for stack in stacks)
+    return confusion_counts(labels, truth, len(legend.codes), zoom)
+
+
+class _Entry(NamedTuple):
+    method: str
+    counts: Array
+    seconds: float
+    crop: Array
+
+
+def comparemapping(
+    reference: Inputs,
+    zoom: int,
+    output: FilePath,
+    *,
+    methods: str | Sequence[str] | None = None,
+    size: int = 1000,
+    table: FilePath | None = None,
+    **options: Unpack[Options],
+) -> Comparison:
+    """Degrade `size` x `size` pixels of a map to fractions, and rank `methods` in restoring it."""
+    jobs = {name: METHODS[name] for name in chosen_methods(methods, METHODS)}
+    if "spm" in jobs:
+        jobs[MOST_PROBABLE] = partial(mapping.spm, keep_areas=False)
+    check_range("SIZE", size, 16, 4000)
+    with Run("comparemapping", {}, **options) as run, scratch_folder(run) as scratch:
+        whole = common_stack([open_class_map(run, "reference", reference)], run.feedback)
+        page, csv = run.create_text(output), run.create_text(table) if table else None
+        stack = Stack(whole.grid.crop(fullest_crop(run, whole, size)), whole.sources)
+        geometry = whole_cells(stack, zoom)
+        values = stack.read(geometry.pixels, np.float64)[0]
+        legend = Legend.of_map(codes_in(values, stack.label), stack.bands[0])
+        if len(legend.codes) < 2:
+            raise FinescaleError(f"Layer {stack.label} has one class here. Choose a richer map.")
+        truth, classes = legend.decode(values), len(legend.codes)
+        shares = fractions_of(truth, classes, geometry)
+        path = scratch.write(
+            "fractions", shares, stack.grid.of_cells(geometry), legend.fraction_bands()
+        )
+        crop = busiest_crop(np.diff(truth, append=0) != 0, _CROP)
+        entries, result = [], scratch.folder / "result.tif"
+        for number, (name, job) in enumerate(jobs.items(), start=1):
+            seconds = scratch.timed(partial(job, path, zoom, result, feedback=scratch))
+            labels = np.where(truth < 0, -1, legend.decode(scratch.read(result)[0]))
+            counts = confusion_counts(labels, truth, classes, int(zoom))
+            entries.append(_Entry(name, counts, round(seconds, 2), labels[crop].copy()))
+            run.feedback.progress(0.95 * number / len(jobs))
+        entries.sort(key=lambda entry: -MapScores.of(entry.counts).pcc)
+        rows: list[list[Cell]] = [
+            ["rank", "method", "correct %", "in mixed pixels %", "kappa", "area error %", "seconds"]
+        ]
+        scores = [MapScores.of(entry.counts) for entry in entries]
+        for rank, (entry, own) in enumerate(zip(entries, scores, strict=True), start=1):
+            rows.append([rank, entry.method, *astuple(own), entry.seconds])
+            run.feedback.info(f"{rank}. {entry.method}: {own.pcc:.2f} % correct")
+        report = _report(stack, int(zoom), legend, truth[crop], entries, rows)
+        page.write_text(report.html())
+        if csv:
+            csv.write_text(as_csv(rows))
+    return Comparison(Path(output), tuple(e.method for e in entries), tuple(s.pcc for s in scores))
+
+
+def _report(
+    stack: Stack,
+    zoom: int,
+    legend: Legend,
+    truth: Array,
+    entries: Sequence[_Entry],
+    rows: Sequence[Sequence[Cell]],
+) -> Report:
+    report = Report("Sub-pixel mapping methods compared")
+    report.paragraph(
+        f"{stack.label} was degraded to exact class fractions, {zoom} times coarser. Each method "
+        f"mapped those with its defaults, and was scored against it. Tested area: {stack.grid}. "
+        "Real fractions have errors, so expect lower scores from them."
+    )
+    report.heading("Ranking")
+    report.table(rows)
+    report.paragraph(
+        "Keeping every class's area costs accuracy on a fragmented map, because small patches must "
+        "be placed somewhere. Methods with an area error leave them out."
+    )
+    report.heading("The most detailed part")
+    report.legend(legend.names, legend.colours)
+    crops = [
+        ("reference", truth),
+        *((f"{n}. {e.method}", e.crop) for n, e in enumerate(entries, 1)),
+    ]
+    report.pictures((caption, class_colours(crop, legend.colours)) for caption, crop in crops)
+    report.heading("Percent correct in mixed pixels, by class")
+    tables = [class_table(entry.counts, legend.codes, legend.names)[1:] for entry in entries]
+    by_class = [[name, *(one[k][7] for one in tables)] for k, name in enumerate(legend.names)]
+    report.table([["class", *(entry.method for entry in entries)], *by_class])
+    return report

@@ -1,0 +1,205 @@
+"""Class probabilities on the fine grid, and the passes that sharpen them.
+
+In a pass, a small network looks at the shape of one class's probability around a pixel, and
+corrects it. It knows no classes, only shapes, so one set of weights serves every map.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ..filters import gaussian_taps, smoother
+from ..geostat.kriging import Kriging
+from ..geostat.psf import BOX
+from ..geostat.variogram import Variogram
+from ..jit import kernel
+from ..network import Network
+from ..tile import Array, Geometry
+from .soft_values import soft_values
+
+FEATURES = 23
+GAIN = 4  # between probabilities and the network's units
+PASS_REACH, START_REACH = 2, 2  # in cells
+_SIGMAS = (0.22, 0.45)  # in cells
+_LEAST = 1e-3
+_RESCALINGS = 6
+
+
+@dataclass(frozen=True)
+class Probabilities:
+    """`values` is (class, row, column), and changes in place. It averages to the fractions."""
+
+    fractions: Array
+    affinity: Array
+    kriged: Array
+    values: Array
+
+    @classmethod
+    def start(cls, fractions: Array, zoom: int, affinity: Array) -> "Probabilities":
+        """From area-to-point kriging. A cell without data has all fractions zero."""
+        fractions = fractions.astype(np.float32)
+        kriged = soft_values(fractions, _kriging_weights(zoom))
+        values = np.maximum(kriged, 0)
+        values += np.float32(0.01)
+        rescale(values, fractions)
+        return cls(fractions, affinity.astype(np.float32), kriged, values)
+
+    @property
+    def zoom(self) -> int:
+        return self.values.shape[1] // self.fractions.shape[1]
+
+    def mixed_cells(self, k: int) -> tuple[Array, ...]:
+        return np.nonzero((self.fractions[k] > 0) & (self.fractions[k] < 1))
+
+    def blurred(self, image: Array, scale: int) -> Array:
+        return smoother(gaussian_taps(max(_SIGMAS[scale] * self.zoom, 0.6)), image.shape)(image)
+
+    def surroundings(self) -> tuple[Array, Array]:
+        """What a pass must see unchanged: each class a little blurred, and the certainty."""
+        near = np.zeros_like(self.values)
+        for k in np.flatnonzero(self.fractions.any(axis=(1, 2))):
+            near[k] = self.blurred(self.values[k], 0)
+        return near, np.einsum("kyx,kyx->yx", self.values, self.values)
+
+    def features(self, k: int, near: Array, certainty: Array) -> Array:
+        """(feature, pixel) for the pixels of the class's mixed cells."""
+        rows, columns = self.mixed_cells(k)
+        features = np.empty((FEATURES, len(rows) * self.zoom**2), np.float32)
+        far = self.blurred(self.values[k], 1)
+        _describe(
+            k, rows, columns, self.fractions, self.affinity, self.kriged[k], self.values[k],
+            near, far, certainty, features,
+        )  # fmt: skip
+        return features
+
+    def refine(self, network: Network) -> None:
+        near, certainty = self.surroundings()
+        for k in range(len(self.values)):
+            rows, columns = self.mixed_cells(k)
+            if len(rows):
+                changes = network.predict(self.features(k, near, certainty).T, 1)[:, 0]
+                _correct(self.values[k], rows, columns, changes.reshape(-1, self.zoom, self.zoom))
+        rescale(self.values, self.fractions)
+
+
+def class_affinity(samples: Sequence[Array]) -> Array:
+    """How much more often than by chance each class shares a cell with each other, as a log."""
+    values = np.concatenate([one.reshape(len(one), -1) for one in samples], axis=1)
+    values = values[:, values.max(axis=0) < 1]
+    shared = np.einsum("in,jn->ij", values, values, dtype=float) * (1 - np.eye(len(values)))
+    totals = shared.sum(axis=1, keepdims=True) + 1e-9
+    lift = np.log((shared + 1) / (totals * totals.T / totals.sum() + 1)).clip(-3, 3)
+    return (lift - (lift * shared / totals).sum(axis=1, keepdims=True)) * (1 - np.eye(len(values)))
+
+
+@lru_cache
+def _kriging_weights(zoom: int) -> Array:
+    kriging = Kriging.solve(Variogram("exponential", 1, 6), BOX, Geometry.of_zoom((1, 1), zoom))
+    return kriging.weights.reshape(1, zoom, zoom, 5, 5)
+
+
+@kernel
+def rescale(values: Array, fractions: Array) -> None:
+    """Sinkhorn's scaling in each cell: classes to their fractions, then pixels to one."""
+    classes, zoom = len(values), values.shape[1] // fractions.shape[1]
+    size = zoom * zoom
+    present, block, totals = np.empty(classes, np.int64), np.empty((classes, size)), np.empty(size)
+    for row, column in np.ndindex(fractions.shape[1:]):
+        count = 0
+        for k in range(classes):
+            if fractions[k, row, column] > 0:
+                present[count], count = k, count + 1
+        for k, y, x in np.ndindex(count, zoom, zoom):
+            block[k, y * zoom + x] = values[present[k], row * zoom + y, column * zoom + x] + 1e-30
+        for _ in range(_RESCALINGS if count > 1 else 1):
+            totals[:] = 0
+            for k in range(count):
+                total = 0.0
+                for n in range(size):
+                    total += block[k, n]
+                factor = fractions[present[k], row, column] / total
+                for n in range(size):
+                    block[k, n] *= factor
+                    totals[n] += block[k, n]
+            for n in range(size):
+                totals[n] = 1 / totals[n]
+            for k, n in np.ndindex(count, size):
+                block[k, n] *= totals[n]
+        for k, y, x in np.ndindex(classes, zoom, zoom):
+            values[k, row * zoom + y, column * zoom + x] = 0
+        for k, y, x in np.ndindex(count, zoom, zoom):
+            values[present[k], row * zoom + y, column * zoom + x] = block[k, y * zoom + x]
+
+
+@kernel
+def _correct(image: Array, rows: Array, columns: Array, changes: Array) -> None:
+    zoom = changes.shape[1]
+    for n, i, j in np.ndindex(changes.shape):
+        y, x = rows[n] * zoom + i, columns[n] * zoom + j
+        image[y, x] = max(image[y, x] + changes[n, i, j] / GAIN, 0) + _LEAST
+
+
+@kernel
+def _describe(
+    k: int, rows: Array, columns: Array, fractions: Array, affinity: Array, kriged: Array,
+    own: Array, near: Array, far: Array, certainty: Array, features: Array,
+) -> None:  # fmt: skip
+    """No feature changes when the map is turned or mirrored. Each spans about -1 to 1."""
+    zoom, n = own.shape[0] // fractions.shape[1], 0
+    last_row, last_column = fractions.shape[1] - 1, fractions.shape[2] - 1
+    rivals = np.empty(len(fractions), np.int64)
+    for cell in range(len(rows)):
+        row, column, count = rows[cell], columns[cell], 0
+        share = fractions[k, row, column]
+        for other in range(len(fractions)):
+            if other != k and fractions[other, row, column] > 0:
+                rivals[count], count = other, count + 1
+        mean = square = mixed = most = 0.0
+        for i, j in np.ndindex(3, 3):
+            y, x = min(max(row + i - 1, 0), last_row), min(max(column + j - 1, 0), last_column)
+            value = fractions[k, y, x]
+            mean, square = mean + value / 9, square + value * value / 9
+            mixed, most = mixed + (0 < value < 1) / 9, max(most, value)
+        spread = np.sqrt(max(square - mean * mean, 0))
+        for i, j in np.ndindex(zoom, zoom):
+            y, x = row * zoom + i, column * zoom + j
+            value, liked, rival = own[y, x], 0.0, 0.0
+            for other in range(count):
+                liked += affinity[k, rivals[other]] * near[rivals[other], y, x]
+                rival = max(rival, near[rivals[other], y, x])
+            down, across = abs(2 * i + 1 - zoom) / zoom, abs(2 * j + 1 - zoom) / zoom
+            first = _shape(near[k], y, x, max(_SIGMAS[0] * zoom, 0.6))
+            second = _shape(far, y, x, _SIGMAS[1] * zoom)
+            described = (
+                2.0 * value - 1, 4.0 * (kriged[y, x] - value), 2.0 * share - 1,
+                2.0 * certainty[y, x] - 1, 4.0 * (near[k, y, x] - value), 4.0 * (far[y, x] - value),
+                first[0], first[1], first[2], first[3], second[0], second[1], second[2], second[3],
+                4 * (mean - share), 6 * spread - 1, 2 * mixed - 1, 2 * most - 1,
+                4 * liked, 2 * rival - 1, 2 * max(down, across) - 1, 2 * min(down, across) - 1,
+                6 / zoom - 1.5,
+            )  # fmt: skip
+            for feature in range(FEATURES):
+                features[feature, n] = described[feature]
+            n += 1
+
+
+@kernel
+def _shape(image: Array, y: int, x: int, sigma: float) -> tuple[float, float, float, float]:
+    """Slope, ridge strength, the bend along the contour, and the Laplacian, in units of sigma."""
+    up, down = max(y - 1, 0), min(y + 1, image.shape[0] - 1)
+    left, right = max(x - 1, 0), min(x + 1, image.shape[1] - 1)
+    dy, dx = 0.5 * (image[down, x] - image[up, x]), 0.5 * (image[y, right] - image[y, left])
+    yy = image[down, x] + image[up, x] - 2.0 * image[y, x]
+    xx = image[y, right] + image[y, left] - 2.0 * image[y, x]
+    xy = 0.25 * (image[down, right] + image[up, left] - image[down, left] - image[up, right])
+    slope, area = dx * dx + dy * dy, sigma * sigma
+    bend = (xx * dy * dy + yy * dx * dx - 2 * xy * dx * dy) / (slope + 1e-3 / area)
+    ridge = np.sqrt((xx - yy) ** 2 + 4 * xy * xy)
+    return (
+        6 * sigma * np.sqrt(slope) - 1,
+        8 * area * ridge - 1,
+        10 * area * bend,
+        6 * area * (xx + yy),
+    )

@@ -1,0 +1,135 @@
+"""Soft class values (Wang, Shi and Atkinson 2014): each method is a filter on the fractions.
+
+A method gives weights of (class, sub-pixel row, sub-pixel column, window row, window column).
+Distances are in cells.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..filters import Shape, cubic, filled, linear
+from ..geostat.deconvolution import fit_variogram
+from ..geostat.kriging import RADIUS, Kriging
+from ..geostat.psf import BOX
+from ..jit import kernel
+from ..tile import Array, Geometry
+
+
+@dataclass(frozen=True)
+class Setting:
+    samples: Sequence[Array]  # of normalised fractions
+    zoom: int
+    window: int = 5
+    basis_width: float = 1.25
+
+    @property
+    def centres(self) -> Array:
+        """Of the sub-pixels, from the centre of their cell."""
+        return (np.arange(self.zoom) + 0.5) / self.zoom - 0.5
+
+
+def rbf(setting: Setting) -> Array:
+    """Gaussian radial basis functions through the cells' centres (eq. 5-12)."""
+    return _gaussian_basis(setting, np.zeros(1))
+
+
+def srbf(setting: Setting) -> Array:
+    """The same, with the basis averaged over each cell's sub-pixels (eq. 13-14)."""
+    return _gaussian_basis(setting, setting.centres)
+
+
+def bilinear(setting: Setting) -> Array:
+    return _interpolation(linear, 1, setting)
+
+
+def bicubic(setting: Setting) -> Array:
+    return _interpolation(cubic, 2, setting)
+
+
+def sam(setting: Setting) -> Array:
+    """Spatial attraction: the eight neighbours' mean of fraction / distance."""
+    apart = setting.centres[:, None] - np.arange(-1, 2)
+    distances = np.hypot(apart[:, None, :, None], apart[None, :, None, :])
+    distances[..., 1, 1] = np.inf
+    return 1 / (8 * distances[None])
+
+
+def kriging(setting: Setting) -> Array:
+    """Area-to-point kriging, with each class's own variogram."""
+    geometry, side = Geometry.of_zoom((1, 1), setting.zoom), 2 * RADIUS + 1
+    variograms = (
+        fit_variogram(images, "exponential", BOX, geometry)
+        for images in zip(*setting.samples, strict=True)
+    )
+    weights = [Kriging.solve(variogram, BOX, geometry).weights for variogram in variograms]
+    return np.reshape(weights, (-1, setting.zoom, setting.zoom, side, side))
+
+
+def hard(setting: Setting) -> Array:
+    """Each cell's own fractions."""
+    return np.ones((1, setting.zoom, setting.zoom, 1, 1))
+
+
+def soft_values(fractions: Array, weights: Array) -> Array:
+    """(class, row, column) on the fine grid. Holes and edges repeat the nearest cells."""
+    zoom, radius = weights.shape[1], weights.shape[-1] // 2
+    soft = np.empty((len(fractions), *(zoom * n for n in fractions.shape[1:])), np.float32)
+    for k, image in enumerate(fractions):
+        padded = np.pad(filled(image, radius, 0), radius, "edge").astype(np.float32)
+        _filter(padded, weights[k % len(weights)].astype(np.float32), soft[k])
+    return soft
+
+
+def morans_i(samples: Sequence[Array]) -> Array:
+    """Each class's autocorrelation between cells that touch; zero if it is constant."""
+    values = np.concatenate([one.reshape(len(one), -1) for one in samples], axis=1, dtype=float)
+    values = values[:, ~np.isnan(values[0])]
+    means, variances = values.mean(axis=1)[:, None, None], values.var(axis=1)
+    sums, pairs = np.zeros(len(values)), 0
+    for sample in samples:
+        z = np.pad(sample - means, ((0, 0), (0, 1), (1, 1)), constant_values=np.nan)
+        for other in (z[:, :-1, 2:], z[:, 1:, :-2], z[:, 1:, 1:-1], z[:, 1:, 2:]):
+            products = z[:, :-1, 1:-1] * other
+            sums += np.nansum(products, axis=(1, 2))
+            pairs += int(np.count_nonzero(products[0] == products[0]))
+    return sums / np.maximum(pairs * variances, 1e-12)
+
+
+def _gaussian_basis(setting: Setting, points: Array) -> Array:
+    """The basis is a product over the two axes, so one small system serves both.
+
+    Its condition is the square root of the full system's, and does not depend on the zoom.
+    """
+    cells = np.arange(setting.window) - setting.window // 2
+
+    def basis(places: Array) -> Array:
+        apart = places[..., None, None] - cells[:, None] - points
+        return np.exp(-((apart / setting.basis_width) ** 2)).mean(axis=-1)
+
+    system = basis(cells[:, None] + points).mean(axis=1)
+    return _both_axes(np.linalg.solve(system, basis(setting.centres).T).T)
+
+
+def _interpolation(shape: Shape, radius: int, setting: Setting) -> Array:
+    return _both_axes(shape(setting.centres[:, None] - np.arange(-radius, radius + 1)))
+
+
+def _both_axes(weights: Array) -> Array:
+    return np.einsum("yi,xj->yxij", weights, weights)[None]
+
+
+@kernel
+def _filter(padded: Array, weights: Array, soft: Array) -> None:
+    zoom, side = weights.shape[0], weights.shape[-1]
+    width = padded.shape[1] - side + 1
+    sums = np.empty(width, np.float32)
+    for y, phase in np.ndindex(soft.shape[0], zoom):
+        sums[:] = 0
+        for i, j in np.ndindex(side, side):
+            weight, cells = weights[y % zoom, phase, i, j], padded[y // zoom + i, j:]
+            for (x,) in np.ndindex(width):
+                sums[x] += weight * cells[x]
+        for (x,) in np.ndindex(width):
+            soft[y, x * zoom + phase] = sums[x]

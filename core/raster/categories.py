@@ -1,0 +1,70 @@
+"""Class names and colours in files. rasterio cannot reach GDAL's category names."""
+
+import contextlib
+import html
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from .layer import Band
+
+_TAG = re.compile(r"CLASS_(NAME|COLOUR)_(-?\d+)")
+_LONGEST_LIST = 1 << 16
+
+
+def as_tags(band: Band) -> dict[str, str]:
+    """For the band's own metadata, which needs no sidecar and suits any data type."""
+    tags = {f"CLASS_NAME_{code}": name for code, name in band.categories.items()}
+    for code in band.categories.keys() & band.palette.keys():
+        tags[f"CLASS_COLOUR_{code}"] = as_hex(band.palette[code])
+    return tags
+
+
+def as_hex(colour: tuple[int, ...]) -> str:
+    return f"#{bytes(colour[:3]).hex()}"
+
+
+def from_hex(text: str) -> tuple[int, ...] | None:
+    return tuple(bytes.fromhex(text[1:])) if re.fullmatch("#[0-9a-fA-F]{6}", text) else None
+
+
+def read_colours(tags: Mapping[str, str]) -> dict[int, tuple[int, ...]]:
+    colours = _tagged(tags, "COLOUR").items()
+    return {code: (*colour, 255) for code, text in colours if (colour := from_hex(text))}
+
+
+def _tagged(tags: Mapping[str, str], kind: str) -> dict[int, str]:
+    matches = ((_TAG.fullmatch(key), text) for key, text in tags.items())
+    return {int(match[2]): text for match, text in matches if match and match[1] == kind}
+
+
+def is_category_tag(key: str) -> bool:
+    return bool(_TAG.fullmatch(key))
+
+
+def read_categories(path: str, tags: Mapping[str, str]) -> dict[int, str]:
+    names = _tagged(tags, "NAME")
+    with contextlib.suppress(OSError, ValueError):
+        sidecar = Path(f"{path}.aux.xml").read_text("utf-8")
+        if listed := re.search(r"<CategoryNames>(.*?)</CategoryNames>", sidecar, re.DOTALL):
+            items = re.findall(r"<Category\s*/>|<Category>(.*?)</Category>", listed[1], re.DOTALL)
+            names |= {code: html.unescape(name) for code, name in enumerate(items) if name}
+    return names
+
+
+def write_sidecar(path: Path, bands: list[Mapping[int, str]]) -> None:
+    """GDAL's list of names by code, from which QGIS labels its legend."""
+    sidecar, elements = Path(f"{path}.aux.xml"), []
+    for number, names in enumerate(bands[:16], start=1):
+        if names and min(names) >= 0 and max(names) < _LONGEST_LIST:
+            items = (html.escape(names.get(code, ""), False) for code in range(max(names) + 1))
+            listed = "".join(f"<Category>{item}</Category>" for item in items)
+            elements.append(
+                f'<PAMRasterBand band="{number}"><CategoryNames>{listed}</CategoryNames>'
+                "</PAMRasterBand>"
+            )
+    if elements:
+        text = sidecar.read_text("utf-8") if sidecar.exists() else "<PAMDataset></PAMDataset>"
+        sidecar.write_text(
+            text.replace("</PAMDataset>", f"{''.join(elements)}</PAMDataset>"), "utf-8"
+        )
