@@ -17,6 +17,7 @@ _JOBS = {
     "unmixing": "unmix",
     "class_maps": "classfractions",
     "map_assessment": "assessmap comparemapping",
+    "multipoint": "mpsisomap mpsfiltersim mpsdispat",
     "degrading": "degrade",
     "demo": "demodata",
     "image_assessment": "assessimage",

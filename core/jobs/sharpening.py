@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -69,8 +70,8 @@ def sharpen(
         def fit(group: Group, tiles: Sequence[Tile]) -> Sharpen:
             shift, adjustment, blur, psfs = _match(run, tiles, choice.given(group), align)
             shifts.append(shift)
-            run.check_cancelled()
-            models.append(Sharpen.fit(tiles, group.geometry, blur, psfs, adjustment, bounds))
+            learn = partial(Sharpen.fit, tiles, group.geometry, blur, psfs, adjustment, bounds)
+            models.append(run.call(learn, 0))
             return models[-1]
 
         result = downscale(run, scene, fit, output, data_type)

@@ -109,7 +109,9 @@ def _header_and_body(path: Path, rows: list[list[str]]) -> tuple[list[str], list
         and any(row[0] for row in rows[first + 1 :])
     )
     width = max(len(row) for row in rows[first : numeric[-1] + 1])
-    above = [rows[first - 1]] if first and 2 * sum(map(bool, rows[first - 1])) > most else []
+    # Of a row of names and a row of units, the upper holds the names.
+    above = [row for row in rows[:first][-2:] if 2 * sum(map(bool, row)) > most]
+    above = sorted(above, key=lambda row: -len(set(row) - {""}))[:1]
     if above and len(above[0]) == width - 1 and rows[first][-1]:  # R leaves out the corner
         above[0].insert(0, "")
     table = [(row + [""] * width)[:width] for row in above + rows[first : numeric[-1] + 1]]

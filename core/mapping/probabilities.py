@@ -40,7 +40,7 @@ class Probabilities:
     def start(cls, fractions: Array, zoom: int, affinity: Array) -> "Probabilities":
         """From area-to-point kriging. A cell without data has all fractions zero."""
         fractions = fractions.astype(np.float32)
-        kriged = soft_values(fractions, _kriging_weights(zoom))
+        kriged = soft_values(fractions, kriging_weights(zoom))
         values = np.maximum(kriged, 0)
         values += np.float32(0.01)
         rescale(values, fractions)
@@ -95,7 +95,7 @@ def class_affinity(samples: Sequence[Array]) -> Array:
 
 
 @lru_cache
-def _kriging_weights(zoom: int) -> Array:
+def kriging_weights(zoom: int) -> Array:
     kriging = Kriging.solve(Variogram("exponential", 1, 6), BOX, Geometry.of_zoom((1, 1), zoom))
     return kriging.weights.reshape(1, zoom, zoom, 5, 5)
 

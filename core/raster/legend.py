@@ -45,10 +45,7 @@ class Legend:
     def of_fractions(cls, bands: Sequence[Band], given: str | Sequence[float] | None) -> "Legend":
         """A lone band is the second of two classes."""
         tags = [band.tags.get("", {}) for band in bands]
-        recorded = [int(t[_CODE]) for t in tags if re.fullmatch(r"-?\d+", t.get(_CODE, ""))]
-        if not len(recorded) == len(set(recorded)) == len(bands) or recorded == [0]:
-            recorded = list(range(1, len(bands) + 1))
-        codes = _parse_codes(given) or recorded
+        codes = _parse_codes(given) or recorded_codes(bands) or list(range(1, len(bands) + 1))
         if len(bands) == len(codes) == 1:
             codes = [int(codes[0] == 0), *codes]
         if len(codes) != max(len(bands), 2) or len(set(codes)) < len(codes):
@@ -94,6 +91,13 @@ class Legend:
         codes = np.array(self.codes)[order]
         places = np.searchsorted(codes, values).clip(0, len(codes) - 1)
         return np.where(codes[places] == values, order[places], -1).astype(np.int16)
+
+
+def recorded_codes(bands: Sequence[Band]) -> list[int]:
+    """The class codes in the metadata of fractions, if each band has its own."""
+    texts = [band.tags.get("", {}).get(_CODE, "") for band in bands]
+    codes = [int(text) for text in texts if re.fullmatch(r"-?\d{1,9}", text)]
+    return codes if len(set(codes)) == len(bands) else []
 
 
 def codes_in(values: Array, label: str, known: Sequence[int] = ()) -> list[int]:

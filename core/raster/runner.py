@@ -14,6 +14,7 @@ import rasterio
 
 from ..errors import Cancelled, FinescaleError, check_choice
 from ..feedback import Feedback
+from ..interrupt import Watch, watched
 from ..tile import Array, Window
 from ..version import VERSION
 from .block_cache import cache_needed, limited_cache
@@ -166,22 +167,32 @@ class Run:
         """Results in order, with a bounded number in flight. Progress advances to `until`."""
         threads = max(1, min(self._threads, int(_TASKS_BYTES / task_bytes)))
         pool = ThreadPoolExecutor(threads, thread_name_prefix="finescale")
-        flight: deque[Future[Result]] = deque()
+        flight: deque[tuple[Future[Result], Watch]] = deque()
         start, submitted = self._done, 0
         try:
-            for finished in range(1, len(items) + 1):
+            for finished in range(len(items)):
                 while submitted < len(items) and len(flight) < threads + 2:
-                    flight.append(pool.submit(_in_gdal_environment, task, items[submitted]))
+                    watch = Watch()
+                    flight.append((pool.submit(_watched, task, items[submitted], watch), watch))
                     submitted += 1
-                self.check_cancelled()
-                while not wait([flight[0]], timeout=0.1).done:
+                while True:
                     self.check_cancelled()
-                self._done = start + max(until - start, 0) * finished / len(items)
-                self.feedback.progress(self._done)
-                yield flight.popleft().result()
+                    ready = bool(wait([flight[0][0]], timeout=0.1).done)
+                    share = (finished + (1 if ready else flight[0][1].done)) / len(items)
+                    self._done = max(self._done, start + (until - start) * share)
+                    self.feedback.progress(self._done)
+                    if ready:
+                        break
+                yield flight.popleft()[0].result()
         finally:
             # Not waiting keeps cancelling quick. Tasks only read, and their results are dropped.
+            for _, watch in flight:
+                watch.abandoned = True
             pool.shutdown(wait=False, cancel_futures=True)
+
+    def call(self, function: Callable[[], Result], until: float) -> Result:
+        """One long step, on a thread of its own so that it can be cancelled."""
+        return next(iter(self.map(lambda _: function(), [None], until)))
 
     def limit_cache(self, share: float) -> None:
         """Bound GDAL's cache to what reading `share` of the inputs' height at a time needs."""
@@ -226,9 +237,9 @@ class Run:
             raise FinescaleError(f"Two outputs are named '{path}'. Give each its own name.")
 
 
-def _in_gdal_environment(task: Callable[[Item], Result], item: Item) -> Result:
+def _watched(task: Callable[[Item], Result], item: Item, watch: Watch) -> Result:
     # Error handlers are per thread; without one, GDAL prints.
-    with rasterio.Env():
+    with rasterio.Env(), watched(watch):
         return task(item)
 
 

@@ -61,7 +61,7 @@ class Writer:
         if creation_options.get("COMPRESS", "NONE").upper() != "NONE":
             self.size //= 4  # a hopeful guess: a run that might fit is not refused
         self.staged = Staged(path, self.size + other_bytes)
-        self._checksums: list[tuple[Window, int]] = []
+        self._checksums: list[tuple[Window, list[int], int]] = []
         try:
             with self._reporting():
                 self._dataset = open_dataset(
@@ -72,11 +72,12 @@ class Writer:
             self.discard()
             raise
 
-    def write(self, window: Window, values: Array) -> None:
+    def write(self, window: Window, values: Array, bands_before: int = 0) -> None:
+        indexes = list(range(bands_before + 1, bands_before + len(values) + 1))
         with self._reporting():
-            self._dataset.write(values, window=as_slices(window))
+            self._dataset.write(values, indexes, window=as_slices(window))
         if self._driver != "GTiff":
-            self._checksums.append((window, zlib.crc32(values.tobytes())))
+            self._checksums.append((window, indexes, zlib.crc32(values.tobytes())))
 
     def tag(self, tags: Mapping[str, str]) -> None:
         with self._reporting():
@@ -103,8 +104,8 @@ class Writer:
 
     def _checks(self, written: DatasetReader) -> Iterator[bool]:
         yield written.shape == self.grid.shape and "FINESCALE_VERSION" in written.tags()
-        for window, checksum in self._checksums:
-            yield zlib.crc32(written.read(window=as_slices(window)).tobytes()) == checksum
+        for window, indexes, checksum in self._checksums:
+            yield zlib.crc32(written.read(indexes, window=as_slices(window)).tobytes()) == checksum
         if self._driver == "GTiff":
             end = self.staged.draft.stat().st_size
             rows, columns = -(-np.array(written.shape) // written.block_shapes[0])

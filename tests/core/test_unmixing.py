@@ -44,6 +44,7 @@ def test_fractions_agree_with_a_general_constrained_solver(classes, spare, seed)
         CLEAN.replace(",", ";").replace(".", ",").replace("\n", "\r\n").encode(),
         f"Endmembers of 2024,,\n\n{CLEAN},,\nSource: field survey\n".encode(),
         b"wavelength (nm),wood,sand\n490,0.5,4.5\n560,2.25,1\n665,3,0.75",
+        CLEAN.replace("sand\n", "sand\n,-,-\n").encode(),
         b"wood,sand\n0.5,4.5\n2.25,1\n3,0.75",
         b"class,B1,B2,B3\nwood,0.5,2.25,3\nsand,4.5,1,0.75",
         b"name,490,560,665\nwood,0.5,2.25,3\nsand,4.5,1,0.75",

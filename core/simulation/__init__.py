@@ -1,0 +1,1 @@
+"""Stochastic downscaling: multiple-point simulation and Gaussian textures."""
