@@ -2,9 +2,10 @@
 PYTHON ?= python3
 QGIS_PYTHON ?= $(if $(shell command -v apt-get),/usr/bin/python3,python3)
 VENV := .venv/bin
-TEST_PACKAGES := python3-pytest python3-hypothesis python3-sklearn python3-skimage
+TEST_PACKAGES := git python3-pip python3-pytest python3-hypothesis python3-sklearn python3-skimage \
+	python3-distributed
 
-.PHONY: demo test setup lint test-core test-qgis benchmark
+.PHONY: demo test setup lint test-core test-qgis test-qgis-3.40 zip docs benchmark accuracy
 
 demo:
 	sh scripts/install_qgis.sh
@@ -23,16 +24,30 @@ setup:
 lint:
 	$(VENV)/ruff check .
 	$(VENV)/ruff format --check .
+	$(VENV)/bandit -q -r __init__.py provider.py algorithms core
 	mkdir -p .cache/path && ln -sfn ../.. .cache/path/finescale
 	MYPYPATH=.cache/path $(VENV)/mypy -p finescale
 
 test-core:
-	NUMBA_CACHE_DIR=$(CURDIR)/.cache/numba-newest $(VENV)/python -m pytest -q tests/core
+	NUMBA_CACHE_DIR=$(CURDIR)/.cache/numba-newest $(VENV)/python -m pytest -q tests/core tests/packaging
 
 # The core tests run again here, on the oldest libraries that are supported.
 test-qgis:
 	NUMBA_CACHE_DIR=$(CURDIR)/.cache/numba-qgis $(QGIS_PYTHON) -m pytest -q tests/core tests/e2e
 
+test-qgis-3.40:
+	sh scripts/test_in_trixie.sh $(TEST_PACKAGES)
+
+zip:
+	$(PYTHON) -m scripts.package dist
+
+docs:
+	$(QGIS_PYTHON) -m scripts.reference
+
 benchmark:
-	sh scripts/install_qgis.sh otb-bin time
+	sh scripts/install_qgis.sh time python3-distributed
 	$(QGIS_PYTHON) -m benchmarks.speed
+
+accuracy:
+	sh scripts/install_qgis.sh otb-bin
+	$(QGIS_PYTHON) -m benchmarks.accuracy

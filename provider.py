@@ -1,10 +1,13 @@
 """Registers the algorithms with QGIS."""
 
+from pathlib import Path
+
 from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from .algorithms import TOOLS
 from .algorithms.base import Algorithm, icon_path
+from .core.setup.private_folder import activate
 from .core.version import VERSION
 
 
@@ -41,6 +44,7 @@ class Plugin:
 
     def initProcessing(self) -> None:
         if self._provider is None:
+            activate(Path(QgsApplication.qgisSettingsDirPath(), "python", "finescale-packages"))
             self._provider = Provider()
             QgsApplication.processingRegistry().addProvider(self._provider)
 

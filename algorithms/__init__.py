@@ -1,5 +1,6 @@
 """The toolbox: parameters, help and styling. Loading it imports no numerical package."""
 
-from . import assess, classical, downscale, mapping, prepare
+from . import assess, classical, downscale, mapping, prepare, setup, simulate
 
-TOOLS = (*downscale.TOOLS, *classical.TOOLS, *mapping.TOOLS, *prepare.TOOLS, *assess.TOOLS)
+_GROUPS = (downscale, classical, mapping, simulate, prepare, assess, setup)
+TOOLS = tuple(tool for group in _GROUPS for tool in group.TOOLS)

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from . import classical, mapping
-from .common import AUTO_PSF, COHERENCE, MTF, READING, ZOOM
+from . import classical, mapping, simulate
+from .common import AUTO_PSF, COHERENCE, FILES, MTF, READING, ZOOM
 from .downscale import COARSE, FINE
 from .layers import Raster, Rasters
-from .parameters import Choices, FileOutput, Number
+from .parameters import Choice, Choices, FileOutput, Number
 from .tool import Group, Tool
 
 GROUP = Group("assess", "Assess", "accuracy,quality,validation")
@@ -16,6 +16,7 @@ REPORT = FileOutput("OUTPUT", "Report", "One HTML file, with its pictures inside
 TABLE = FileOutput("TABLE", "Table", "The report's main table, as CSV.", CSV, optional=True)
 _WALD = "Wald et al. (1997). Photogrammetric Engineering and Remote Sensing 63, 691-699."
 _REFERENCE_MAP = Raster("REFERENCE", "Reference map", "The true classes, as one band of codes.")
+_LAGS = Number("LAGS", "Lags", "The greatest distance, in pixels.", 30, 1, 500, whole=True)
 _BEST = {"BEST_METHOD": "The best method"}
 
 
@@ -119,7 +120,7 @@ TOOLS = (
             ),
             MTF,
             _size("coarse pixels", 400, 2000),
-            *READING,
+            *FILES,
             REPORT,
             TABLE,
         ),
@@ -169,7 +170,7 @@ TOOLS = (
             ZOOM,
             _methods(tool.id for tool in mapping.TOOLS),
             _size("the map's pixels", 1000, 4000),
-            *READING,
+            *FILES,
             REPORT,
             TABLE,
         ),
@@ -177,5 +178,56 @@ TOOLS = (
         "ranking,benchmark,report,land cover",
         {"BEST_SCORE": "The best method's percent correct"},
         texts=_BEST,
+    ),
+    Tool(
+        "assesssimulation",
+        "Assess a simulation",
+        GROUP,
+        """Checks realizations: whether they reproduce the coarse data, and whether their
+        variograms, histogram, connectivity and power spectrum are the training image's. It takes
+        the output of any tool in the Simulate group.""",
+        (
+            Raster("SIMULATION", "Realizations", "The output of a simulation."),
+            Rasters("TRAINING", "Training image", "Or the reference of a Gaussian texture."),
+            Rasters("COARSE", "Coarse input", "To check its reproduction.", optional=True),
+            Raster("REFERENCE", "True fine image", "If known, errors refer to it.", optional=True),
+            replace(simulate.VARIABLE, advanced=True),
+            Number("BAND", "Band", "Of each realization.", 1, 1, 65535, True, advanced=True),
+            replace(_LAGS, default=20, advanced=True),
+            *READING,
+            REPORT,
+        ),
+        simulate.ZHANG_2017,
+        "realizations,ensemble,connectivity,spectrum,report",
+        {
+            **COHERENCE,
+            "VARIOGRAM_ERROR": "Mean relative error of the variograms in x and y, in percent",
+            "SPECTRUM_ERROR": "Mean relative error of the power spectrum, in percent",
+            "BODIES": "Connected bodies outside the largest class, or above the median",
+            "DIVERSITY": "Difference between successive realizations",
+        },
+    ),
+    Tool(
+        "variogram",
+        "Variogram",
+        GROUP,
+        """Shows how quickly values change with distance: half the mean squared difference of all
+        pixel pairs, along x, along y and in all directions. A class map gives one variogram for
+        each class.""",
+        (
+            Rasters("IMAGE", "Layers", "The bands to measure."),
+            _LAGS,
+            Choice(
+                "VARIABLE",
+                "Kind of variable",
+                "'categorical' is for a map of class codes.",
+                ("continuous", "categorical"),
+            ),
+            *READING,
+            FileOutput("OUTPUT", "Variogram", "One row per band and lag, as CSV.", CSV),
+            FileOutput("PLOT", "Plot", "The curves, as one HTML file.", HTML),
+        ),
+        "Marcotte (1996). Fast variogram computation with FFT. Computers & Geosciences 22, 1175.",
+        "semivariogram,autocorrelation,geostatistics",
     ),
 )

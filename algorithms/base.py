@@ -16,9 +16,13 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
+from ..core import jobs
 from ..core.errors import Cancelled, FinescaleError
 from ..core.feedback import Feedback
-from .parameters import Destination, Form
+from .downscale import COARSE
+from .layers import Raster
+from .parameters import Destination, Form, RasterOutput
+from .styling import dress
 from .tool import Tool
 
 
@@ -30,6 +34,7 @@ class Algorithm(QgsProcessingAlgorithm):
     def __init__(self, tool: Tool) -> None:
         super().__init__()
         self._tool = tool
+        self._values: dict[str, Any] = {}
         self._arguments: dict[str, Any] = {}
 
     def createInstance(self) -> "Algorithm":
@@ -51,7 +56,7 @@ class Algorithm(QgsProcessingAlgorithm):
         return QIcon(self.svgIconPath())
 
     def svgIconPath(self) -> str:
-        return icon_path("finescale")
+        return icon_path("recommended" if "recommended" in self.tags() else self._tool.group.id)
 
     def tags(self) -> list[str]:
         tags = f"{self._tool.id},{self._tool.tags},{self._tool.group.tags}".split(",")
@@ -77,9 +82,12 @@ class Algorithm(QgsProcessingAlgorithm):
     def checkParameterValues(
         self, values: dict[str, Any], context: QgsProcessingContext
     ) -> tuple[bool, str]:
+        form = Form(self, values, context)
         try:
             for parameter in self._tool.parameters:
-                parameter.check(Form(self, values, context))
+                parameter.check(form)
+            if COARSE in self._tool.parameters:
+                _check_pair(form, self._tool)
         except FinescaleError as error:
             return False, str(error)
         return super().checkParameterValues(values, context)
@@ -88,18 +96,32 @@ class Algorithm(QgsProcessingAlgorithm):
         self, values: dict[str, Any], context: QgsProcessingContext, feedback: object
     ) -> bool:
         # Layers belong to the main thread, so they are read here and not while processing.
-        form = Form(self, values, context)
+        form, self._values = Form(self, values, context), values
         try:
             self._arguments = {one.name.lower(): one.read(form) for one in self._tool.parameters}
         except FinescaleError as error:
             raise QgsProcessingException(str(error)) from None
         return True
 
+    def postProcessAlgorithm(
+        self, context: QgsProcessingContext, feedback: object
+    ) -> dict[str, Any]:
+        form = Form(self, self._values, context)
+        for output in self._tool.parameters:
+            path = self._arguments[output.name.lower()]
+            if (
+                isinstance(output, RasterOutput)
+                and path
+                and context.willLoadLayerOnCompletion(path)
+            ):
+                inputs = form.get("LayerList", self._tool.parameters[0].name)
+                name = f"{inputs[0].name()} {output.label.lower()}" if inputs else output.label
+                dress(context, path, name, inputs if output.like_input else [])
+        return {}  # which keeps the results of processAlgorithm
+
     def processAlgorithm(
         self, values: object, context: object, feedback: QgsProcessingFeedback
     ) -> dict[str, Any]:
-        from ..core import jobs
-
         try:
             result = getattr(jobs, self._tool.id)(**self._arguments, feedback=_Relay(feedback))
         except FinescaleError as error:
@@ -113,6 +135,13 @@ class Algorithm(QgsProcessingAlgorithm):
             **{name: getattr(result, name.lower()) for name in self._tool.figures},
             **{name: str(getattr(result, name.lower())) for name in texts},
         }
+
+
+def _check_pair(form: Form, tool: Tool) -> None:
+    """Swapped or disjoint layers are refused in the dialog, before the run starts."""
+    layers = {one.name: one.read(form) for one in tool.parameters if isinstance(one, Raster)}
+    if "FINE" in layers:
+        jobs.check_pair(layers["COARSE"], layers["FINE"])
 
 
 class _Relay(Feedback):

@@ -43,7 +43,7 @@ SEED = Number(
     whole=True,
     advanced=True,
 )
-READING = (
+FILES = (
     Number(
         "NODATA",
         "Nodata value of untagged inputs",
@@ -59,6 +59,27 @@ READING = (
         "near-infrared band that is wrongly tagged. 'auto' decides from the band's values.",
         ("auto", "mask", "data"),
         advanced=True,
+    ),
+)
+READING = (
+    *FILES,
+    Number(
+        "THREADS",
+        "Threads",
+        "How many to use at most. If empty, one per core. The result is the same.",
+        None,
+        1,
+        1024,
+        whole=True,
+        advanced=True,
+        optional=True,
+    ),
+    Text(
+        "SCHEDULER",
+        "Dask scheduler",
+        "The address of a cluster to run on, like tcp://host:8786. If empty, this machine is used.",
+        advanced=True,
+        optional=True,
     ),
 )
 WRITING = (

@@ -25,8 +25,8 @@ VARIOGRAM = Choice(
     ("exponential", "spherical", "gaussian"),
     advanced=True,
 )
-OUTPUT = RasterOutput("OUTPUT", "Sharpened", "The coarse bands on the fine grid.")
-TREND = RasterOutput("TREND", "Trend", "The part that the covariates explain.", optional=True)
+OUTPUT = RasterOutput("OUTPUT", "Sharpened", "The coarse bands on the fine grid.", True)
+TREND = RasterOutput("TREND", "Trend", "The part that the covariates explain.", True, optional=True)
 RESIDUAL = RasterOutput("RESIDUAL", "Residual", "The output less the trend.", optional=True)
 VARIANCE = RasterOutput(
     "VARIANCE",
@@ -170,7 +170,7 @@ TOOLS = (
             VARIOGRAM,
             DATA_TYPE,
             *WRITING,
-            RasterOutput("OUTPUT", "Downscaled", "The coarse bands on the fine grid."),
+            RasterOutput("OUTPUT", "Downscaled", "The coarse bands on the fine grid.", True),
             VARIANCE,
         ),
         WANG_2016,

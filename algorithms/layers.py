@@ -3,21 +3,24 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from qgis.core import (
     QgsPalettedRasterRenderer,
     QgsProcessing,
     QgsProcessingParameterDefinition,
+    QgsProcessingParameterMapLayer,
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterRasterLayer,
     QgsProcessingUtils,
     QgsRasterLayer,
+    QgsVectorLayer,
 )
 
 from ..core.errors import FinescaleError
 from ..core.raster.layer import Layer
 from .parameters import Form, Parameter
-from .vectors import as_wkt
+from .vectors import as_wkt, read_features
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,20 @@ class Rasters(Raster):
         return QgsProcessingParameterMultipleLayers(
             self.name, self.label, QgsProcessing.SourceType.TypeRaster
         )
+
+
+@dataclass(frozen=True)
+class RasterOrPoints(Raster):
+    def create(self) -> QgsProcessingParameterDefinition:
+        types = [QgsProcessing.SourceType.TypeRaster, QgsProcessing.SourceType.TypeVectorPoint]
+        return QgsProcessingParameterMapLayer(self.name, self.label, None, self.optional, types)
+
+    def read(self, form: Form) -> Any:
+        if not form.is_blank(self.name) and isinstance(
+            form.get("Layer", self.name), QgsVectorLayer
+        ):
+            return read_features(form.get("Layer", self.name))
+        return super().read(form)
 
 
 def _describe(parameter: str, layer: QgsRasterLayer) -> Layer:

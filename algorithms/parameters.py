@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from qgis.core import (
@@ -191,6 +192,16 @@ class Destination(Parameter):
 
 @dataclass(frozen=True)
 class RasterOutput(Destination):
+    """`like_input` outputs have the bands of COARSE, and are drawn as that layer is."""
+
+    like_input: bool = False
+
+    def check(self, form: Form) -> None:
+        value: Any = form.values.get(self.name)
+        path = value.sink.staticValue() if hasattr(value, "sink") else value
+        if isinstance(path, str) and PurePath(path).suffix:
+            driver_for(path)
+
     def create(self) -> QgsProcessingParameterDefinition:
         return QgsProcessingParameterRasterDestination(
             self.name, self.label, None, self.optional, not self.optional

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
+    QgsFeatureSource,
     QgsProcessing,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterFeatureSource,
@@ -26,7 +27,11 @@ class Polygons(Parameter):
         """QGIS's own check is enough, and reads no features."""
 
     def read(self, form: Form) -> Features | None:
-        return None if form.is_blank(self.name) else read_features(form, self.name)
+        if form.is_blank(self.name):
+            return None
+        if (source := form.get("Source", self.name)) is None:
+            raise FinescaleError(f"{self.name} cannot be loaded as a vector layer. Check the path.")
+        return read_features(source)
 
 
 @dataclass(frozen=True)
@@ -37,10 +42,7 @@ class Field(Text):
         return QgsProcessingParameterField(self.name, self.label, None, self.layer)
 
 
-def read_features(form: Form, name: str) -> Features:
-    source = form.get("Source", name)
-    if source is None:
-        raise FinescaleError(f"{name} cannot be loaded as a vector layer. Check the path.")
+def read_features(source: QgsFeatureSource) -> Features:
     fields, items = source.fields().names(), []
     for feature in source.getFeatures():
         geometry = feature.geometry()

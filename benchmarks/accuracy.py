@@ -8,7 +8,7 @@ from pathlib import Path
 from scripts.checkout import load_finescale
 from scripts.qgis_profile import ROOT
 
-SUITES = ("sharpening", "mapping")
+SUITES = ("sharpening", "mapping", "simulation", "texture")
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """Full-size scenes, made by mirroring small real ones. Each is written once per folder."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -7,13 +8,17 @@ from typing import Any
 import numpy as np
 import rasterio
 from numpy.typing import NDArray
+from rasterio.errors import NotGeoreferencedWarning
 from rasterio.transform import Affine
 
 Image = NDArray[Any]
 
 
 def read(path: Path) -> Image:
-    with rasterio.open(path) as file:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        file = rasterio.open(path)
+    with file:
         return file.read()
 
 
@@ -67,6 +72,23 @@ class Scenes:
 
         return self._file("fractions", make, 120, tiled=True)
 
+    def patterns(self, cells: int) -> tuple[Path, Path]:
+        """A degraded PAN band, and 800 x 600 pixels from elsewhere in it."""
+        pan = read(self.data / "pansharpen/worldview2/pan.tif")
+        return (
+            self._file(
+                f"patterns{cells}", lambda: mirrored(_by_eight(pan[:, 640:]), cells, cells), 8
+            ),
+            self._file("training", lambda: pan[:, :600, :800], 1),
+        )
+
+    def texture(self, cells: int) -> tuple[Path, Path]:
+        truth, example = (read(self.data / "texture/wall" / n) for n in ("HR.png", "Reference.png"))
+        return (
+            self._file(f"texture{cells}", lambda: mirrored(_by_eight(truth), cells, cells), 8),
+            self._file("reference", lambda: example, 1),
+        )
+
     def landsat(self) -> tuple[list[Path], Path]:
         """Four band files of 7700 x 7800, PAN half a pixel inside, and slanted collars."""
         source = self.data / "pansharpen" / "landsat8_gulf"
@@ -84,6 +106,11 @@ class Scenes:
 
         bands = [self._file(f"B{n}", lambda n=n: band(n), 30, **profile) for n in (2, 3, 4, 5)]  # type: ignore[misc]
         return bands, self._file("B8", pan, 15, inset=7.5, **profile)
+
+
+def _by_eight(values: Image) -> Image:
+    count, height, width = values.shape
+    return values.reshape(count, height // 8, 8, width // 8, 8).mean(axis=(2, 4), dtype=np.float32)
 
 
 def _with_collar(values: Image, shift: float) -> Image:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from scripts.qgis_profile import ROOT, Profile
 
+from .marginal import cluster, sample
 from .scenes import Scenes
 from .timing import Bench
 
@@ -58,7 +59,38 @@ def mapping(bench: Bench, scenes: Scenes) -> None:
     )
 
 
-SUITES = {suite.__name__: suite for suite in (worldview, landsat, mapping)}
+def simulation(bench: Bench, scenes: Scenes) -> None:
+    def command(cells: int, realizations: int, refine: str) -> list[str]:
+        coarse, training = scenes.patterns(cells)
+        parameters = {"ZOOM": 8, "REALIZATIONS": realizations, "REFINE": refine}
+        return bench.qgis("mpsisomap", COARSE=coarse, TRAINING=training, **parameters)
+
+    bench.compare(
+        "mpsisomap, zoom 8, a training image of 800 x 600",
+        {
+            "512 x 512, 1 realization": command(64, 1, "true"),
+            "512 x 512, 100 realizations, REFINE=false": command(64, 100, "false"),
+            "512 x 512, 100 realizations": command(64, 100, "true"),
+            "2048 x 2048, 1 realization": command(256, 1, "true"),
+            "4096 x 4096, 1 realization": command(512, 1, "true"),
+        },
+    )
+
+
+def texture(bench: Bench, scenes: Scenes) -> None:
+    coarse, reference = scenes.texture(1024)
+    enlarge = ["gdal_translate", "-r", "cubic", "-outsize", "800%", "800%"]
+    bench.compare(
+        "An output of 8192 x 8192 x 3, zoom 8",
+        {
+            "gdal_translate -r cubic": [*enlarge, str(coarse), str(bench.output)],
+            "gaussiansr": bench.qgis("gaussiansr", COARSE=coarse, REFERENCE=reference, ZOOM=8),
+        },
+    )
+
+
+_ALL = (worldview, landsat, mapping, simulation, texture, sample, cluster)
+SUITES = {suite.__name__: suite for suite in _ALL}
 
 
 def main() -> None:

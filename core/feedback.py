@@ -22,3 +22,11 @@ class Feedback:
 
     def cancelled(self) -> bool:
         return False
+
+
+class Silent(Feedback):
+    def info(self, message: str) -> None:
+        pass
+
+    def warning(self, message: str) -> None:
+        pass

@@ -15,6 +15,9 @@ class Watch:
     done: float = 0.0
     abandoned: bool = False
 
+    def refresh(self) -> None:
+        """For a watch whose run is in another process."""
+
 
 @contextmanager
 def watched(watch: Watch) -> Iterator[None]:
@@ -28,6 +31,7 @@ def watched(watch: Watch) -> Iterator[None]:
 def checkpoint(done: float | None = None) -> None:
     """Call between the steps of a task, with the share of it that is done."""
     if watch := getattr(_current, "watch", None):
+        watch.refresh()
         if watch.abandoned:
             raise Cancelled
         if done is not None:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import FinescaleError, check_choice
-from ..feedback import Feedback
+from ..feedback import Silent
 from ..raster.encoding import Encoding
 from ..raster.grid import Grid
 from ..raster.layer import Band
@@ -66,17 +66,11 @@ def fullest_crop(run: Run, stack: Stack, size: int) -> Window:
     return best
 
 
-class Scratch(Feedback):
+class Scratch(Silent):
     """A temporary folder for inner jobs, and their feedback: silent, but they can be cancelled."""
 
     def __init__(self, run: Run, folder: Path) -> None:
         self._run, self.folder = run, folder
-
-    def info(self, message: str) -> None:
-        pass
-
-    def warning(self, message: str) -> None:
-        pass
 
     def cancelled(self) -> bool:
         return self._run.feedback.cancelled()

@@ -86,6 +86,17 @@ class Fidelity:
     high: float = -math.inf
     clamped: int = 0  # cells left out because a pixel of theirs was clamped
 
+    @classmethod
+    def of(cls, misfit: Array, coarse: Array) -> "Fidelity":
+        """An infinite misfit marks a clamped cell."""
+        clamped = misfit == np.inf
+        return cls(
+            float(np.fmax.reduce(misfit[~clamped], axis=None, initial=0)),
+            float(np.fmin.reduce(coarse, axis=None, initial=np.inf)),
+            float(np.fmax.reduce(coarse, axis=None, initial=-np.inf)),
+            int(np.count_nonzero(clamped)),
+        )
+
     def merge(self, other: "Fidelity") -> None:
         self.error, self.clamped = max(self.error, other.error), self.clamped + other.clamped
         self.low, self.high = min(self.low, other.low), max(self.high, other.high)
@@ -141,7 +152,7 @@ def downscale(
         for total, fidelity in zip(totals, fidelities, strict=True):
             total.merge(fidelity)
     for band, total in zip(scene.bands, totals, strict=True):
-        _report(run, band, total, encoding, coherent)
+        report_coherence(run, band, total, encoding, coherent)
     psf = models[0].psfs[0]
     error = max(total.error / total.span for total in totals)
     return Downscaled(Path(output), error, psf.kind, psf.mtf if psf.kind == "gaussian" else None)
@@ -218,17 +229,12 @@ def _measure(image: Array, tile: Tile, band: int, sensor: Sensor, window: Window
     coarse = tile.coarse[band][tuple(own)]
     with np.errstate(invalid="ignore"):
         misfit = np.abs(sensor.degrade(image)[tuple(own)] - coarse)
-    clamped = misfit == np.inf
-    misfit[clamped] = 0
-    return Fidelity(
-        float(np.fmax.reduce(misfit, axis=None, initial=0)),
-        float(np.fmin.reduce(coarse, axis=None, initial=np.inf)),
-        float(np.fmax.reduce(coarse, axis=None, initial=-np.inf)),
-        int(np.count_nonzero(clamped)),
-    )
+    return Fidelity.of(misfit, coarse)
 
 
-def _report(run: Run, band: Band, fidelity: Fidelity, encoding: Encoding, coherent: bool) -> None:
+def report_coherence(
+    run: Run, band: Band, fidelity: Fidelity, encoding: Encoding, coherent: bool
+) -> None:
     if fidelity.low > fidelity.high:
         run.feedback.warning(f"Band '{band.name}' has no valid pixel, so its output is empty.")
         return

@@ -12,15 +12,13 @@ from ..raster.legend import Legend, codes_in, recorded_codes
 from ..raster.runner import Run
 from ..raster.scene import Scene
 from ..raster.source import Source
-from ..raster.stack import Stack
 from ..simulation.conditioning import Conditions
 from ..tile import Array
-from .comparing import fullest_crop
 from .downscaling import without_palettes
+from .examples import MOST_VALUES, read_examples
 from .mapping import sample_fractions
 
 VARIABLES = ("auto", "continuous", "categorical")
-_MOST_TRAINING_VALUES = 4_000_000
 _MOST_AUTOMATIC_CLASSES = 32
 
 
@@ -42,7 +40,7 @@ class Measurements:
             values = image[k] * self.deviations[k : k + 1, None]
             values += self.means[k]
             values[missing] = np.nan
-            self.encoding.store(values, band, np.s_[:, :], target)
+            self.encoding.store(values, band, np.s_[0:, 0:], target)
         return stored
 
     def misfit(self, image: Array, data: Conditions, missing: Array) -> float:
@@ -89,21 +87,14 @@ def read_variable(
     cells = stack.read(stack.grid.window, np.float64)
     if np.isnan(cells).all():
         raise FinescaleError(f"Layer {stack.label} has no valid pixel. Check its nodata value.")
-    for source in sources:
-        ratio = source.grid.pixel_size[0] / scene.grid.pixel_size[0]
-        if source.grid.crs and source.grid.crs == scene.grid.crs and abs(ratio - 1) > 0.2:
-            run.feedback.warning(
-                f"The pixels of {source.label} are {ratio:.3g} times the output's. Its patterns "
-                "are used pixel for pixel, so check ZOOM, or resample it."
-            )
     if variable == "auto":
         variable = "categorical" if _looks_categorical(run, sources, cells) else "continuous"
         run.feedback.info(f"VARIABLE: {variable}, judging by the inputs.")
     if variable == "categorical":
-        images = read_training(run, sources, 1)
+        images = read_examples(run, scene, sources, 1)
         kind, cells = _classes(run, scene, sources, images, cells, classes)
         return kind, cells, [_within_budget(kind, image) for image in images]
-    images = read_training(run, sources, len(cells))
+    images = read_examples(run, scene, sources, len(cells))
     cells[:, np.isnan(cells).any(axis=0)] = np.nan
     if np.isnan(cells).all():
         raise FinescaleError(
@@ -113,41 +104,13 @@ def read_variable(
     return measured, measured.channels(cells), [measured.channels(image) for image in images]
 
 
-def read_training(run: Run, sources: Sequence[Source], bands: int) -> list[Array]:
-    """Consecutive layers make up one image of `bands` bands. Large images are cropped."""
-    groups: list[list[Source]] = [[]]
-    for source in sources:
-        if sum(len(one.bands) for one in groups[-1]) >= bands:
-            groups.append([])
-        groups[-1].append(source)
-    images = []
-    for group in groups:
-        stack = Stack(group[0].grid.north_up(), group)
-        if len(stack.bands) != bands:
-            raise FinescaleError(
-                f"The example {stack.label} has {len(stack.bands)} bands, and needs {bands}: those "
-                "of the coarse layers, or one of class codes. Check the layers, and VARIABLE."
-            )
-        side = int((_MOST_TRAINING_VALUES / max(bands, 3) / len(groups)) ** 0.5)
-        window = fullest_crop(run, stack, max(side, side * side // min(stack.grid.shape)))
-        if window != stack.grid.window:
-            height, width = window.shape
-            run.feedback.info(f"Of {stack.label}, {width} x {height} pixels are used.")
-        image = stack.read(window, np.float64)
-        image[:, np.isnan(image).any(axis=0)] = np.nan
-        if np.isnan(image).all():
-            raise FinescaleError(
-                f"Layer {stack.label} has no pixel that is valid in every band. Check its nodata."
-            )
-        images.append(image)
-    return images
-
-
 def _looks_categorical(run: Run, sources: Sequence[Source], cells: Array) -> bool:
     """A few whole numbers in the training image, and shares in the coarse one."""
     if any(len(source.bands) > 1 for source in sources):
         return False
-    values = np.unique(np.concatenate([one[one == one] for one in read_training(run, sources, 1)]))
+    values = np.unique(
+        np.concatenate([one[one == one] for one in read_examples(run, None, sources, 1)])
+    )
     if len(values) > _MOST_AUTOMATIC_CLASSES or (values != np.rint(values)).any():
         return False
     return len(cells) > 1 or (len(values) == 2 and np.nanmax(cells) <= 1.5)
@@ -209,6 +172,6 @@ def _classes(
 
 def _within_budget(kind: Classes, image: Array) -> Array:
     """The channels of the middle, since those of many classes take much memory."""
-    side = int((2 * _MOST_TRAINING_VALUES / len(kind.legend.codes)) ** 0.5)
+    side = int((2 * MOST_VALUES / len(kind.legend.codes)) ** 0.5)
     top, left = (max(size - side, 0) // 2 for size in image.shape[1:])
     return kind.channels(image[:, top : top + side, left : left + side])

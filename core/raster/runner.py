@@ -1,22 +1,22 @@
-"""The one runner: inputs, tasks on threads, progress, cancelling and atomic outputs."""
+"""The one runner: inputs, tasks, progress, cancelling and atomic outputs."""
 
 import json
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from pathlib import Path
 from types import TracebackType
-from typing import TypedDict, TypeVar
+from typing import Any, TypedDict, TypeVar
 
 import rasterio
 
 from ..errors import Cancelled, FinescaleError, check_choice
 from ..feedback import Feedback
-from ..interrupt import Watch, watched
 from ..tile import Array, Window
 from ..version import VERSION
+from ..workers.cluster import Cluster, Remote
+from ..workers.pool import Pending, Pool, Threads, cores
 from .block_cache import cache_needed, limited_cache
 from .encoding import Encoding
 from .grid import Grid
@@ -44,6 +44,7 @@ class Options(TypedDict, total=False):
     creation_options: str | Mapping[str, object]
     threads: int | None
     tile_size: int | None
+    scheduler: str | None
     feedback: Feedback | None
 
 
@@ -60,6 +61,7 @@ class Run:
         creation_options: str | Mapping[str, object] = "",
         threads: int | None = None,
         tile_size: int | None = None,
+        scheduler: str | None = None,
         feedback: Feedback | None = None,
     ) -> None:
         check_choice("ALPHA", alpha, ALPHA_RULES)
@@ -71,15 +73,20 @@ class Run:
         self._parameters = {**parameters, "nodata": nodata, "alpha": alpha}
         self._nodata, self._alpha = nodata, alpha
         self._creation_options = parse_creation_options(creation_options)
-        self._threads, self._tile_size = threads or _cores(), tile_size
+        self._threads, self._tile_size = threads or cores(), tile_size
         self._sources: list[Source] = []
         self._protected: list[FilePath] = []
         self._writers: list[Writer] = []
         self._outputs: list[Staged] = []
         self._cleanup = ExitStack()
         self._done = 0.0
+        self._scheduler = (scheduler or "").strip()
+        self._cluster: Cluster | None = None
 
     def __enter__(self) -> "Run":
+        if self._scheduler:
+            self._cluster = Cluster(self._scheduler)
+            self._cleanup.callback(self._cluster.close)
         self._cleanup.enter_context(rasterio.Env())
         return self
 
@@ -165,34 +172,37 @@ class Run:
         task_bytes: float = 1,
     ) -> Iterator[Result]:
         """Results in order, with a bounded number in flight. Progress advances to `until`."""
+        if self._cluster:
+            self._cluster.check(self._sources, self.check_cancelled)
+            return self._results(Remote(self._cluster, task), items, until)
         threads = max(1, min(self._threads, int(_TASKS_BYTES / task_bytes)))
-        pool = ThreadPoolExecutor(threads, thread_name_prefix="finescale")
-        flight: deque[tuple[Future[Result], Watch]] = deque()
+        return self._results(Threads(task, threads), items, until)
+
+    def call(self, function: Callable[[], Result], until: float) -> Result:
+        """One long step on this machine, on a thread of its own so that it can be cancelled."""
+        (result,) = self._results(Threads(lambda _: function(), 1), [None], until)
+        return result
+
+    def _results(self, pool: Pool, items: Sequence[object], until: float) -> Iterator[Any]:
+        flight: deque[Pending] = deque()
         start, submitted = self._done, 0
         try:
             for finished in range(len(items)):
-                while submitted < len(items) and len(flight) < threads + 2:
-                    watch = Watch()
-                    flight.append((pool.submit(_watched, task, items[submitted], watch), watch))
+                while submitted < len(items) and len(flight) < pool.capacity:
+                    flight.append(pool.submit(items[submitted]))
                     submitted += 1
-                while True:
+                share = 0.0
+                while share < 1:
                     self.check_cancelled()
-                    ready = bool(wait([flight[0][0]], timeout=0.1).done)
-                    share = (finished + (1 if ready else flight[0][1].done)) / len(items)
-                    self._done = max(self._done, start + (until - start) * share)
+                    share = flight[0].wait(0.1)
+                    done = start + (until - start) * (finished + share) / len(items)
+                    self._done = max(self._done, done)
                     self.feedback.progress(self._done)
-                    if ready:
-                        break
-                yield flight.popleft()[0].result()
+                yield flight.popleft().result()
         finally:
-            # Not waiting keeps cancelling quick. Tasks only read, and their results are dropped.
-            for _, watch in flight:
-                watch.abandoned = True
-            pool.shutdown(wait=False, cancel_futures=True)
-
-    def call(self, function: Callable[[], Result], until: float) -> Result:
-        """One long step, on a thread of its own so that it can be cancelled."""
-        return next(iter(self.map(lambda _: function(), [None], until)))
+            for pending in flight:
+                pending.abandon()
+            pool.close()
 
     def limit_cache(self, share: float) -> None:
         """Bound GDAL's cache to what reading `share` of the inputs' height at a time needs."""
@@ -235,15 +245,3 @@ class Run:
             raise FinescaleError(f"Output '{path}' is one of the inputs. Choose another name.")
         if is_among(path, [output.path for output in self._outputs]):
             raise FinescaleError(f"Two outputs are named '{path}'. Give each its own name.")
-
-
-def _watched(task: Callable[[Item], Result], item: Item, watch: Watch) -> Result:
-    # Error handlers are per thread; without one, GDAL prints.
-    with rasterio.Env(), watched(watch):
-        return task(item)
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

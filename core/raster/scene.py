@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import FinescaleError, check_range
-from ..feedback import Feedback
+from ..feedback import Feedback, Silent
 from ..tile import SLIVER, Array, Axis, Geometry, Tile, Window, covering
 from .grid import Grid
 from .layer import Band
@@ -75,7 +75,7 @@ class Scene:
             _finest(coarse.sources, [*coarse.sources, *fine], feedback)
             _common_grid(coarse.sources[0], fine)
             if not coarse.grid.georeferenced:  # the sources have just been stretched
-                coarse = common_stack(coarse.sources, Feedback())
+                coarse = common_stack(coarse.sources, Silent())
         geometry = Geometry.of_zoom(coarse.grid.shape, int(zoom))
         grid = coarse.grid.derive((0, 0), (1 / zoom, 1 / zoom), geometry.pixels.shape)
         covariates = Stack(grid, fine)
@@ -137,7 +137,7 @@ def common_stack(sources: Sequence[Source], feedback: Feedback, categorical: boo
 
 def cells_like(source: Source, stack: Stack) -> Geometry:
     """How the source's own pixels lie on the stack, where the two overlap."""
-    _finest([source], [source, *stack.sources], Feedback())
+    _finest([source], [source, *stack.sources], Silent())
     _common_grid(stack.sources[0], [source])
     _check_ratio(source, stack.sources[0], _cell_size(source, stack.grid))
     geometry = _geometry(source, stack.grid)

@@ -4,8 +4,10 @@ import contextlib
 import math
 import threading
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import PurePath
+from functools import cached_property
+from pathlib import Path, PurePath
 
 import numpy as np
 import rasterio
@@ -52,7 +54,10 @@ class Source:
         self.label = f"'{layer.label}'"
         self._lock = threading.Lock()
         try:
-            self._dataset = open_dataset(layer.path)
+            self.location = (
+                str(Path(layer.path).absolute()) if Path(layer.path).exists() else layer.path
+            )
+            self._fingerprint = _fingerprint(self._dataset)
         except (RasterioError, OSError) as error:
             raise FinescaleError(
                 f"Layer {self.label} cannot be opened ({gdal_message(error)}). "
@@ -79,6 +84,33 @@ class Source:
     def close(self) -> None:
         with self._lock:
             self._dataset.close()
+
+    def __getstate__(self) -> dict[str, object]:
+        """A cluster's worker gets the description, and opens the file for itself."""
+        return {k: v for k, v in vars(self).items() if k not in ("_lock", "_dataset")}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+
+    @cached_property
+    def _dataset(self) -> rasterio.DatasetReader:
+        return open_dataset(self.location)
+
+    def is_unchanged(self) -> bool:
+        """Whether this machine finds the raster that was described."""
+        try:
+            return self._fingerprint == _fingerprint(self._dataset)
+        except (RasterioError, OSError):
+            return False
+
+    def of_bands(self, positions: Sequence[int]) -> "Source":
+        """Some of the bands, through the same open file."""
+        part = object.__new__(Source)
+        vars(part).update(vars(self))
+        part._indexes = [self._indexes[position] for position in positions]
+        part._masked = [self._masked[position] for position in positions]
+        part.bands = [self.bands[position] for position in positions]
+        return part
 
     @property
     def may_have_holes(self) -> bool:
@@ -249,6 +281,11 @@ class Source:
                 if (stored[:, :run] == fill).all() or (stored[:, -run:] == fill).all():
                     return fill
         return None
+
+
+def _fingerprint(dataset: rasterio.DatasetReader) -> tuple[object, ...]:
+    size = Path(dataset.name).stat().st_size if Path(dataset.name).is_file() else None
+    return dataset.shape, dataset.dtypes, size
 
 
 def can_store(dtype: DTypeLike, value: float) -> bool:

@@ -1,1 +1,1 @@
-"""Stochastic downscaling: multiple-point simulation and Gaussian textures."""
+"""Multiple-point simulation from training images."""

@@ -69,7 +69,7 @@ class Matches:
         self._tries = _RANDOM_TRIES
 
     def vote(self, image: Array, focus: float, rng: np.random.Generator) -> None:
-        """Improve the matches; `image` becomes their mean, in a Gaussian of `focus` strides."""
+        """Improve the matches, and make `image` their mean. Votes fade over `focus` strides."""
         scale, size = self._scale, self._size
         blurred = _blurred(image, scale.spacing)
         shifts = np.zeros((*self._found.shape[:2], len(image)), np.float32)

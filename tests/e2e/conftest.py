@@ -1,7 +1,6 @@
 """Real QGIS: in this process for most tests, and as qgis_process for the rest."""
 
 import os
-import sys
 
 import pytest
 
@@ -20,24 +19,10 @@ def profile(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def application(tmp_path_factory):
-    from qgis.core import QgsApplication
+    from scripts.qgis_session import qgis_session
 
-    import finescale
-
-    os.environ["QT_QPA_PLATFORM"] = "offscreen"
-    os.environ["QGIS_CUSTOM_CONFIG_PATH"] = str(tmp_path_factory.mktemp("settings"))
-    application = QgsApplication([], True)
-    application.initQgis()
-    sys.path.append(f"{QgsApplication.pkgDataPath()}/python/plugins")
-    from processing.core.Processing import Processing
-
-    Processing.initialize()
-    plugin = finescale.classFactory(None)
-    plugin.initGui()
-    yield application
-    os.chdir(tmp_path_factory.mktemp("exit"))  # layers save their statistics as they close
-    plugin.unload()
-    application.exitQgis()
+    with qgis_session(tmp_path_factory.mktemp("settings")) as application:
+        yield application
 
 
 @pytest.fixture

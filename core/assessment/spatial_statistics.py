@@ -1,0 +1,73 @@
+"""What a simulation should share with its training image. Images may hold NaN."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ..geostat.variogram_map import by_direction, pair_sums
+from ..texture.texton import periodic_component
+from ..tile import Array
+from .image_quality import quotient
+
+_RINGS = 32
+FREQUENCIES = (np.arange(_RINGS) + 1) / (2 * _RINGS)
+QUANTILES = np.arange(1, 10) / 10
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """What makes the statistics of several images comparable: class codes, or else the edges of
+    a histogram and the thresholds for connectivity."""
+
+    lags: int
+    codes: tuple[int, ...] = ()
+    edges: Array | None = None
+    thresholds: Array | None = None
+
+    @classmethod
+    def of_values(cls, image: Array, lags: int) -> "Yardstick":
+        low, high = np.nanpercentile(image, [0.1, 99.9])
+        edges = np.linspace(low, high if high > low else low + 1, 41)
+        return cls(lags, (), edges, np.nanquantile(image, QUANTILES))
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """For classes, variograms and spectra are summed over the indicators."""
+
+    variogram: Array  # (x or y or all, lag)
+    histogram: Array
+    connectivity: Array  # by class or threshold: the chance that two of its pixels are joined
+    bodies: Array
+    spectrum: Array
+
+    @classmethod
+    def of(cls, image: Array, yardstick: Yardstick) -> "Statistics":
+        valid = image[image == image]
+        if yardstick.edges is None or yardstick.thresholds is None:
+            masks = [image == code for code in yardstick.codes]
+            channels = [mask + 0 * image for mask in masks]
+            counts = np.sum(masks, axis=(1, 2))
+        else:
+            masks, channels = [image > threshold for threshold in yardstick.thresholds], [image]
+            counts = np.histogram(valid.clip(*yardstick.edges[[0, -1]]), yardstick.edges)[0]
+        sizes = [np.bincount(ndimage.label(mask)[0].ravel())[1:].astype(float) for mask in masks]
+        return cls(
+            np.sum([by_direction(pair_sums(c, c, yardstick.lags))[0] for c in channels], axis=0),
+            counts / max(len(valid), 1),
+            np.array([quotient(np.sum(one**2), np.sum(one) ** 2) for one in sizes]),
+            np.array([len(one) for one in sizes]),
+            np.sum([radial_spectrum(channel) for channel in channels], axis=0),
+        )
+
+
+def radial_spectrum(image: Array) -> Array:
+    """The mean power in rings around FREQUENCIES. Holes count as the mean."""
+    valid = image == image
+    centred = np.where(valid, image - image[valid].sum() / max(valid.sum(), 1), 0)
+    power = np.abs(fft.fft2(periodic_component(centred))) ** 2 / max(valid.sum(), 1)
+    distances = np.hypot(fft.fftfreq(image.shape[0])[:, None], fft.fftfreq(image.shape[1]))
+    rings = np.rint(distances * 2 * _RINGS).astype(int).ravel()
+    sums = (np.bincount(rings, one, 2 * _RINGS)[1 : _RINGS + 1] for one in (power.ravel(), None))
+    return quotient(*sums)

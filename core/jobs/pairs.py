@@ -1,0 +1,20 @@
+"""A quick look at two inputs, for the dialogs. It is not part of the promised API."""
+
+from contextlib import ExitStack, closing
+
+import rasterio
+
+from ..feedback import Silent
+from ..raster.layer import Inputs, as_layers
+from ..raster.scene import Scene
+from ..raster.source import Source
+
+
+def check_pair(coarse: Inputs, fine: Inputs) -> None:
+    """Raise what a job would raise on lining them up."""
+    with rasterio.Env(), ExitStack() as files:
+        first, second = (
+            [files.enter_context(closing(Source(layer))) for layer in as_layers(inputs)]
+            for inputs in (coarse, fine)
+        )
+        Scene.of_pair(first, second, Silent())

@@ -1,0 +1,61 @@
+"""The packages that Finescale needs, and what is wrong with them."""
+
+import importlib
+import re
+from dataclasses import dataclass
+
+from .wheels import import_rasterio
+
+# The oldest versions that are tested. pyproject.toml lists the same.
+REQUIRED = {
+    "numpy": "1.24",
+    "scipy": "1.10",
+    "numba": "0.56",
+    "rasterio": "1.3",
+    "matplotlib": "3.6",
+}
+
+INSTRUCTIONS = (
+    "Any system: run 'Install missing packages' (finescale:installpackages), then restart QGIS.",
+    "Windows: or start OSGeo4W Setup, choose Advanced Install, and add python3-rasterio and "
+    "python3-numba.",
+    "macOS: QGIS lacks numba, so use 'Install missing packages'.",
+    "Debian and Ubuntu: sudo apt install python3-rasterio python3-numba python3-scipy "
+    "python3-matplotlib",
+    "conda: conda install -c conda-forge rasterio numba scipy matplotlib",
+    "Never upgrade QGIS's numpy with pip: that breaks GDAL's Python bindings.",
+)
+
+
+@dataclass(frozen=True)
+class Package:
+    name: str
+    version: str = ""
+    problem: str = ""
+
+    @classmethod
+    def probe(cls, name: str) -> "Package":
+        try:
+            module = import_rasterio() if name == "rasterio" else importlib.import_module(name)
+            return cls(name, str(module.__version__))
+        except Exception as error:  # a broken numba raises SystemError
+            if isinstance(error, ModuleNotFoundError) and error.name == name:
+                return cls(name, problem="is missing")
+            return cls(name, problem=f"is broken ({type(error).__name__}: {error})")
+
+    @property
+    def is_old(self) -> bool:
+        own, least = (re.findall(r"\d+", one)[:2] for one in (self.version, REQUIRED[self.name]))
+        return bool(own) and list(map(int, own)) < list(map(int, least))
+
+
+def faulty_packages() -> list[Package]:
+    return [package for package in map(Package.probe, REQUIRED) if package.problem]
+
+
+def advice(faulty: list[Package]) -> str:
+    causes = "; ".join(f"{package.name} {package.problem}" for package in faulty)
+    return (
+        f"Finescale needs Python packages that QGIS cannot load: {causes}. Run 'Install missing "
+        "packages' (finescale:installpackages), or see 'Check the installation' for other ways."
+    )

@@ -1,0 +1,1 @@
+"""Gaussian texture super-resolution (Pierret and Galerne 2024)."""

@@ -1,0 +1,45 @@
+"""The zoom-out operator: a convolution, then one sample per cell."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ..geostat.psf import Psf
+from ..tile import Array
+from .texton import wrapped
+
+
+@dataclass(frozen=True)
+class Operator:
+    """A cell's `weights` start `first` pixels from its corner. `psf` is set if they are a PSF's."""
+
+    zoom: int
+    weights: Array
+    first: tuple[int, int]
+    psf: Psf | None
+
+    @classmethod
+    def of(cls, zoom: int, psf: Psf | None, blur: Array | None = None) -> "Operator":
+        """`blur` is convolved with the image first. Without a PSF, a cell is its middle pixel."""
+        taps, first = np.ones(1), zoom // 2
+        if psf:
+            first = -math.ceil((psf.reach - 0.5) * zoom)
+            taps = psf.weight(np.arange(first, zoom - first) + 0.5 - zoom / 2, zoom)
+        weights = np.outer(taps, taps) / taps.sum() ** 2
+        if blur is None:
+            return cls(zoom, weights, (first, first), psf)
+        shape = np.add(weights.shape, blur.shape) - 1
+        product = fft.rfft2(weights, shape) * fft.rfft2(blur[::-1, ::-1] / blur.sum(), shape)
+        top, left = (first - (size - 1) // 2 for size in blur.shape)
+        return cls(zoom, fft.irfft2(product, shape), (top, left), None)
+
+    @property
+    def reach(self) -> int:
+        """In cells."""
+        return math.ceil(max(self.weights.shape) / 2 / self.zoom)
+
+    def spread(self, shape: tuple[int, int]) -> Array:
+        """The half spectrum of the first cell's weights on a torus of fine pixels."""
+        return fft.rfft2(wrapped(self.weights, shape, self.first))

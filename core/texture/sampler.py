@@ -1,0 +1,164 @@
+"""Conditional samples: a free texture, plus the kriging of what it misses (eq. 3 and 10)."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ..geostat.coherence import make_coherent
+from ..geostat.sensor import Sensor, blank_unobserved
+from ..interrupt import checkpoint
+from ..mapping.soft_then_hard import on_pixels
+from ..tile import Array, Geometry, Window
+from .operator import Operator
+from .torus import Torus, conjugate_gradients
+
+_NOISE_BLOCK = 128
+_EDGE_DRAWS = 32
+_LEAST_COVER = 0.5
+
+
+def white_noise(seed: Sequence[int], pixels: Window, dtype: type) -> Array:
+    """A pixel's value depends only on the seed and its place, so that tiles agree."""
+    noise: Array = np.empty(pixels.shape, dtype)
+    block = np.empty((_NOISE_BLOCK, _NOISE_BLOCK), np.float32)
+    rows, columns = (range(s.start // _NOISE_BLOCK, -(-s.stop // _NOISE_BLOCK)) for s in pixels)
+    for place in ((row, column) for row in rows for column in columns):
+        generator = np.random.Generator(np.random.SFC64([*seed, *(n % 2**31 for n in place)]))
+        generator.standard_normal(dtype=np.float32, out=block)
+        own = Window(*(range(n * _NOISE_BLOCK, (n + 1) * _NOISE_BLOCK) for n in place))
+        noise[own.overlap(pixels).within(pixels)] = block[own.overlap(pixels).within(own)]
+    return noise
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Conditions on `coarse`, which covers the torus's `cells` of the scene, with NaN off it.
+
+    `scene` is the part that the scene covers, or None if the scene is itself periodic. With
+    `iterations`, all bands are kriged together by conjugate gradients.
+    """
+
+    torus: Torus
+    operator: Operator
+    coarse: Array
+    cells: Window
+    scene: Window | None
+    iterations: int | None = None
+
+    @property
+    def pixels(self) -> Window:
+        """Of the results."""
+        return self._finer(self.scene or self.cells)
+
+    def kriging(self) -> Iterator[Array]:
+        blank = (np.zeros(self.torus.shape, self.torus.dtype) for _ in self.coarse)
+        return self._conditioned(blank, self.coarse)
+
+    def sample(self, seed: Sequence[int]) -> Iterator[Array]:
+        return self._conditioned(self._textures(seed), self.coarse)
+
+    def variance(self) -> Iterator[Array]:
+        """Exact where all cells around are known. What edges and holes add is sampled."""
+        torus, extra = self.torus, np.zeros((len(self.coarse), *self.pixels.shape), np.float32)
+        for draw in range(_EDGE_DRAWS if np.isnan(self.coarse).any() else 0):
+            textures = list(self._textures((2**31, draw)))
+            actual = self._conditioned((one.copy() for one in textures), 0 * self.coarse)
+            for band, (texture, innovation) in enumerate(zip(textures, actual, strict=True)):
+                ideal = self._own(texture - torus.krige(band, torus.degrade(texture)))
+                # Box cells at an edge are a subset of the ideal ones, so the cross term is zero.
+                nested = self.scene is None or (
+                    self.operator.psf and self.operator.psf.kind == "box"
+                )
+                extra[band] += (innovation - ideal) ** 2 if nested else innovation**2 - ideal**2
+        repeats = (self.scene or self.cells).shape
+        for band, added in enumerate(extra):
+            yield np.maximum(np.tile(torus.variance(band), repeats) + added / _EDGE_DRAWS, 0)
+
+    def misfit(self, band: int, image: Array) -> Array:
+        """At the cells of `scene`."""
+        return self._own(self.coarse[band], 1) - self._degrade(image)
+
+    def _textures(self, seed: Sequence[int]) -> Iterator[Array]:
+        fields, pixels = len(self.torus.textons[0]), self._finer(self.cells)
+        noise = [
+            fft.rfft2(white_noise((*seed, field), pixels, self.torus.dtype.type))
+            for field in range(fields)
+        ]
+        return (self.torus.texture(band, noise) for band in range(len(self.coarse)))
+
+    def _conditioned(self, textures: Iterator[Array], coarse: Array) -> Iterator[Array]:
+        if self.iterations:
+            together = np.array(list(textures))
+            self._solve_exactly(together, coarse, range(len(coarse)), self.iterations)
+            textures = iter(together)
+        psf = self.operator.psf if self.scene else None
+        for band, texture in enumerate(textures):
+            checkpoint()
+            if self.scene and not psf:
+                self._solve_exactly(texture[None], coarse[band, None], [band], 1000)
+            cells, image = self._own(coarse[band], 1), np.ascontiguousarray(self._own(texture))
+            geometry = Geometry.of_zoom(cells.shape, self.torus.zoom)
+            if self.scene:
+                blank_unobserved(image, cells, geometry)
+            if psf or not self.scene:
+                missed = np.full(self.torus.cells, np.nan, image.dtype)
+                self._own(missed, 1)[:] = cells - self._degrade(image)
+                image += self._own(self.torus.krige(band, missed))
+            if psf:  # at edges the PSF is cut off, which kriging on the torus does not know
+                make_coherent(image, cells, Sensor(psf, geometry))
+            yield image
+
+    def _degrade(self, image: Array) -> Array:
+        if self.scene is None:
+            return self.torus.degrade(image)
+        if self.operator.psf:
+            return Sensor(
+                self.operator.psf, Geometry.of_zoom(self.scene.shape, self.torus.zoom)
+            ).degrade(image)
+        parts = np.zeros((2, *self.torus.shape), image.dtype)
+        self._own(parts)[:] = np.nan_to_num(image), image == image
+        total, cover = self._own(self.torus.degrade(parts), 1)
+        return total / np.where(cover >= _LEAST_COVER, cover, np.nan)
+
+    def _solve_exactly(self, images: Array, coarse: Array, bands: Sequence[int], most: int) -> None:
+        """Add the kriged misfit in place, with the true operator at edges and holes."""
+        torus, known = self.torus, coarse == coarse
+        inside = on_pixels(known if self.scene else np.ones_like(known), torus.zoom).astype(
+            torus.dtype
+        )
+        cover = torus.degrade(inside)
+        known &= cover >= _LEAST_COVER
+        scale = (known / np.maximum(cover, _LEAST_COVER)).astype(torus.dtype)
+        extras = [torus.extra_power(band).astype(torus.dtype) for band in bands]
+
+        def spread(weights: Array) -> Array:
+            spectra = np.array(
+                [torus.tiled(fft.fft2(one), torus.spread) for one in weights * scale]
+            )
+            spectra = fft.rfft2(inside * fft.irfft2(spectra, torus.shape))
+            noise = sum(
+                torus.textons[b].conj() * one for b, one in zip(bands, spectra, strict=True)
+            )
+            shared = np.array([np.sum(torus.textons[band] * noise, axis=0) for band in bands])
+            return fft.irfft2(shared + extras * spectra, torus.shape)
+
+        weights = conjugate_gradients(
+            lambda x: scale * torus.degrade(inside * spread(x)),
+            lambda x: known * np.array([torus.whiten(*one) for one in zip(bands, x, strict=True)]),
+            np.where(known, coarse - scale * torus.degrade(inside * images), 0).astype(torus.dtype),
+            max(torus.tolerance, 1e-8),
+            most,
+        )
+        images += spread(weights)
+
+    def _own(self, images: Array, zoom: int | None = None) -> Array:
+        """The view of a torus's images that the scene covers."""
+        scene, zoom = self.scene or self.cells, zoom or self.torus.zoom
+        rows, columns = self._finer(scene, zoom).within(self._finer(self.cells, zoom))
+        return images[..., rows, columns]
+
+    def _finer(self, cells: Window, zoom: int | None = None) -> Window:
+        zoom = zoom or self.torus.zoom
+        return Window(*(range(span.start * zoom, span.stop * zoom) for span in cells))

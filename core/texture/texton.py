@@ -1,0 +1,110 @@
+"""The texture model: white noise, convolved with a texton that is learned from a reference.
+
+A texton is (band, noise field, row, column), and its centre is at size // 2.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from ..geostat.variogram_map import pair_sums
+from ..regression import Moments, mixed
+from ..tile import Array
+
+_MOST_FIELDS = 8
+_SIGMAS = 2.5
+
+
+def periodic_component(image: Array) -> Array:
+    """The image less the smooth part that makes its opposite edges differ (Moisan 2011)."""
+    jumps = np.zeros(image.shape)
+    for own, target in ((image, jumps), (image.T, jumps.T)):
+        target[0] += own[-1] - own[0]
+        target[-1] += own[0] - own[-1]
+    down, across = fft.fftfreq(image.shape[0])[:, None], fft.rfftfreq(image.shape[1])
+    laplacian = 2 * np.cos(2 * np.pi * down) + 2 * np.cos(2 * np.pi * across) - 4
+    laplacian[0, 0] = np.inf
+    return image - fft.irfft2(fft.rfft2(jumps) / laplacian, image.shape)
+
+
+def raw_texton(reference: Array) -> Array:
+    """As published: the centred reference itself, with one noise field for all bands."""
+    valid = ~np.isnan(reference[0])
+    centred = np.nan_to_num(reference - np.nanmean(reference, axis=(1, 2), keepdims=True))
+    bands = [periodic_component(band) for band in centred] if valid.all() else centred
+    return np.array(bands)[:, None] / math.sqrt(np.count_nonzero(valid))
+
+
+def compact_texton(reference: Array, window: float) -> Array:
+    """The square root of the spectrum, once the covariance is faded by a Gaussian `window`.
+
+    One noise field would tie the bands together at every frequency, so they share up to eight.
+    """
+    moments = Moments.of([reference])
+    whitening = moments.whitening()[:_MOST_FIELDS]
+    radius = math.ceil(_SIGMAS * window)
+    if not len(whitening):
+        return np.zeros((len(reference), 1, 1, 1))
+    components = mixed(whitening, reference, moments.mean)
+    covariance = _covariance(components, 2 * radius) * _gaussian(window, 2 * radius)
+    spectra = np.moveaxis(fft.fft2(fft.ifftshift(covariance, (2, 3))), (0, 1), (2, 3))
+    values, vectors = np.linalg.eigh(spectra)
+    roots = np.einsum("yxik,yxk,yxjk->ijyx", vectors, np.sqrt(values.clip(0)), vectors.conj())
+    return np.einsum("bi,ijyx->bjyx", moments.covariance @ whitening.T, cut_out(roots, radius))
+
+
+def cut_out(spectrum: Array, radius: int) -> Array:
+    """The middle of the kernel that has this full spectrum, with a soft edge."""
+    kernel, near = fft.ifft2(spectrum).real, np.arange(-radius, radius + 1)
+    taper = np.sin(np.pi / 2 * np.minimum(3 * (1 - np.abs(near) / (radius + 1)), 1)) ** 2
+    return kernel[..., near[:, None], near] * np.outer(taper, taper)
+
+
+def smooth_spectrum(images: Sequence[Array], window: float, side: int) -> Array:
+    """The images' power on a grid of `side`, with the same fading as `compact_texton`."""
+    lags = (side - 1) // 2
+    sums, pairs = sum((pair_sums(image, image, lags) for image in images), np.zeros((2, 1, 1)))
+    variance = Moments.of([image[None] for image in images]).covariance[0, 0]
+    covariance = np.where(pairs > 0, variance - sums / np.maximum(pairs, 1), 0)
+    return fft.fft2(wrapped(covariance * _gaussian(window, lags), (side, side))).real
+
+
+def wrapped(kernels: Array, shape: Sequence[int], first: Sequence[int] | None = None) -> Array:
+    """Kernels on a torus, with their `first` pixel there, or else their centre at the origin."""
+    sizes = kernels.shape[-2:]
+    starts = first or [-(size // 2) for size in sizes]
+    rows, columns = (
+        (start + np.arange(size)) % length
+        for start, size, length in zip(starts, sizes, shape, strict=True)
+    )
+    result = np.zeros((*kernels.shape[:-2], *shape), kernels.dtype)
+    places: Any = (..., rows[:, None], columns)
+    np.add.at(result, places, kernels)
+    return result
+
+
+def _covariance(components: Array, lags: int) -> Array:
+    """(i, j, row lag, column lag) of images with unit variance and no correlation."""
+    count, near = len(components), np.arange(-lags, lags + 1)
+    covariance = np.empty((count, count, len(near), len(near)))
+    if np.isnan(components).any():  # increments are far less upset by holes than products are
+        for i, j in zip(*np.tril_indices(count), strict=True):
+            sums, pairs = pair_sums(components[i], components[j], lags)
+            known = np.where(pairs > 0, float(i == j) - sums / np.maximum(pairs, 1), 0)
+            covariance[i, j] = covariance[j, i] = known
+        return covariance
+    shape = components.shape[1:]
+    spectra = [fft.rfft2(periodic_component(one)) for one in components]
+    unwrapped = np.outer(*(np.abs(near) <= size / 2 for size in shape)) / math.prod(shape)
+    for i, j in np.ndindex(count, count):
+        circular = fft.irfft2(spectra[i] * spectra[j].conj(), shape)
+        covariance[i, j] = circular[np.ix_(near % shape[0], near % shape[1])] * unwrapped
+    return covariance
+
+
+def _gaussian(sigma: float, radius: int) -> Array:
+    profile = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
+    return np.outer(profile, profile)

@@ -1,0 +1,148 @@
+"""The texture model on a periodic grid, where kriging is a convolution (proposition 1)."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import fft
+
+from ..filters import cubic
+from ..interrupt import checkpoint
+from ..jit import kernel
+from ..tile import Array
+from .operator import Operator
+from .texton import wrapped
+
+# Of a band's variance. It keeps every frequency solvable where the reference has no power.
+_FLOOR = 1e-9
+
+
+class Torus:
+    """Half spectra by band. Kriging also allows for `excess`: smooth variation that the coarse
+    image has and the texture lacks, given as a kernel on the cells."""
+
+    def __init__(
+        self, texton: Array, operator: Operator, excess: Array, cells: tuple[int, int], dtype: type
+    ) -> None:
+        self.cells, self.zoom, self.dtype = cells, operator.zoom, np.dtype(dtype)
+        self.shape = (cells[0] * self.zoom, cells[1] * self.zoom)
+        self.tolerance = 1e-11 if self.dtype == np.float64 else 3e-6
+        self._excess = excess
+        self._complex = np.result_type(dtype, np.complex64)
+        self.spread = operator.spread(self.shape).astype(self._complex)
+        self.textons = [fft.rfft2(wrapped(one.astype(dtype), self.shape)) for one in texton]
+        self.gains: list[Array] = []
+        self.grams: list[Array] = []
+        for band in range(len(texton)):
+            checkpoint()
+            gain = (self.power(band) + self.extra_power(band)) * self.spread
+            self.gains.append(gain.astype(self._complex))
+            self.grams.append(self.at_cells(gain * self.spread.conj()).astype(dtype))
+
+    def power(self, band: int) -> Array:
+        return np.sum(np.abs(self.textons[band]) ** 2, axis=0, dtype=float)
+
+    def extra_power(self, band: int) -> Array:
+        excess = np.abs(fft.fft2(wrapped(self._excess[band], self.cells))) ** 2 + _FLOOR
+        return self.tiled(excess, smooth_power(self.shape, self.zoom)) + _FLOOR
+
+    def at_cells(self, power: Array) -> Array:
+        """The half spectrum that is left of a real one when only every cell's corner is kept."""
+        corners = fft.irfft2(power, self.shape)[:: self.zoom, :: self.zoom]
+        return np.maximum(fft.rfft2(corners).real, _FLOOR * 1e-6)
+
+    def tiled(self, of_cells: Array, spectrum: Array) -> Array:
+        """`spectrum` times the cells' full spectrum, which repeats across it."""
+        product = np.empty_like(spectrum)
+        _tile(np.ascontiguousarray(of_cells, spectrum.dtype), spectrum, product)
+        return product
+
+    def texture(self, band: int, noise: Sequence[Array]) -> Array:
+        """From the half spectra of the noise fields."""
+        total = self.textons[band][0] * noise[0]
+        for texton, field in zip(self.textons[band][1:], noise[1:], strict=True):
+            total += texton * field
+        return fft.irfft2(total, self.shape, overwrite_x=True)
+
+    def degrade(self, image: Array) -> Array:
+        blurred = fft.irfft2(fft.rfft2(image) * self.spread.conj(), self.shape)
+        return blurred[..., :: self.zoom, :: self.zoom]
+
+    def krige(self, band: int, coarse: Array) -> Array:
+        """The conditional mean, given the cells that are not NaN."""
+        known = coarse == coarse
+        values = np.where(known, coarse, 0).astype(self.dtype)
+        weights = self.whiten(band, values)
+        if not known.all():
+            weights = conjugate_gradients(
+                lambda x: known * fft.irfft2(fft.rfft2(x) * self.grams[band], self.cells),
+                lambda x: known * self.whiten(band, x),
+                values,
+                self.tolerance,
+            )
+        spectrum = self.tiled(fft.fft2(weights), self.gains[band])
+        return fft.irfft2(spectrum, self.shape, overwrite_x=True)
+
+    def whiten(self, band: int, coarse: Array) -> Array:
+        return fft.irfft2(fft.rfft2(coarse) / self.grams[band], self.cells)
+
+    def kriging_kernel(self, band: int, through: Array | float = 1.0) -> Array:
+        """The fine image that the first cell gives, after a filter on the cells."""
+        weights = fft.irfft2(through / self.grams[band], self.cells)
+        return fft.irfft2(self.tiled(fft.fft2(weights), self.gains[band]), self.shape)
+
+    def variance(self, band: int) -> Array:
+        """The innovation's variance at each place in a cell, when all cells are known."""
+        with_cells = self.power(band) * self.spread
+        gram = self.at_cells(with_cells * self.spread.conj())
+        twice = 2 * fft.irfft2(with_cells, self.shape) - self.kriging_kernel(band, gram)
+        explained = (self.kriging_kernel(band) * twice).reshape(
+            self.cells[0], self.zoom, -1, self.zoom
+        )
+        total = fft.irfft2(self.power(band), self.shape)[0, 0]
+        return np.maximum(total - explained.sum(axis=(0, 2)), 0)
+
+
+def smooth_power(shape: tuple[int, int], zoom: int) -> Array:
+    """The half spectrum of white noise on the cells after cubic interpolation."""
+    taps = cubic(np.arange(-2 * zoom, 2 * zoom + 1) / zoom) / math.sqrt(zoom)
+    down, across = (np.abs(fft.fft(wrapped(taps[None], (1, n))[0])) ** 2 for n in shape)
+    return np.outer(down, across[: shape[1] // 2 + 1])
+
+
+def conjugate_gradients(
+    multiply: Callable[[Array], Array],
+    precondition: Callable[[Array], Array],
+    target: Array,
+    tolerance: float,
+    most: int = 2000,
+) -> Array:
+    """Stops when no residual is above `tolerance` of the largest target."""
+    solution, direction, residual = np.zeros_like(target), np.zeros_like(target), target.copy()
+    enough, previous = tolerance * np.abs(target).max(), 1.0
+    for _ in range(most):
+        checkpoint()
+        if np.abs(residual).max() <= enough:
+            break
+        guided = precondition(residual)
+        progress = float(np.sum(residual * guided, dtype=float))
+        direction = guided + progress / previous * direction
+        image = multiply(direction)
+        curvature = float(np.sum(direction * image, dtype=float))
+        if curvature <= 0 or progress <= 0:
+            break
+        solution += progress / curvature * direction
+        residual -= progress / curvature * image
+        previous = progress
+    return solution
+
+
+@kernel
+def _tile(of_cells: Array, spectrum: Array, product: Array) -> None:
+    height, width = of_cells.shape
+    for y in range(spectrum.shape[0]):
+        cells = of_cells[y % height]
+        for left in range(0, spectrum.shape[1], width):
+            source, target = spectrum[y, left:], product[y, left:]
+            for (x,) in np.ndindex(min(width, len(source))):
+                target[x] = cells[x] * source[x]

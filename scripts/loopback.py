@@ -1,0 +1,67 @@
+"""A real Dask scheduler and worker processes on loopback, for tests and benchmarks."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from .qgis_profile import ROOT
+
+_PRIVATE = ("--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0")
+
+
+class Loopback:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.workers: list[subprocess.Popen[bytes]] = []
+        (folder / "path").mkdir()
+        (folder / "path" / "finescale").symlink_to(ROOT)
+        file = folder / "scheduler.json"
+        self.scheduler = self._start(None, "scheduler", "--port=0", f"--scheduler-file={file}")
+        wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
+        self.address: str = json.loads(file.read_text())["address"]
+
+    def add_workers(self, count: int, path: Path | None = None) -> None:
+        """`path` is where they look for Finescale, if not in this checkout."""
+        arguments = ("worker", self.address, "--nthreads=1", "--no-nanny")
+        self.workers += [self._start(path, *arguments) for _ in range(count)]
+        with self.client() as client:
+            wait_until(lambda: len(client.nthreads()) == len(self.workers))
+
+    def kill_worker(self) -> None:
+        with self.workers.pop() as process:
+            process.kill()
+
+    def client(self) -> Any:
+        from distributed import Client
+
+        return Client(self.address, set_as_default=False)
+
+    def __enter__(self) -> "Loopback":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        for process in (*self.workers, self.scheduler):
+            with process:
+                process.kill()
+
+    def _start(self, path: Path | None, program: str, *arguments: str) -> "subprocess.Popen[bytes]":
+        return subprocess.Popen(
+            [sys.executable, "-m", f"distributed.cli.dask_{program}", *_PRIVATE, *arguments],
+            cwd=self.folder,
+            env={**os.environ, "PYTHONPATH": str(path or self.folder / "path")},
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+
+
+def wait_until(condition: Callable[[], bool], seconds: float = 120) -> None:
+    deadline = time.monotonic() + seconds
+    while not condition():
+        if time.monotonic() > deadline:
+            raise TimeoutError("the cluster did not get there")
+        time.sleep(0.1)

@@ -1,0 +1,153 @@
+"""Every algorithm, as the toolbox shows and runs it."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from qgis.core import (
+    QgsFeature,
+    QgsGeometry,
+    QgsPalettedRasterRenderer,
+    QgsProcessingContext,
+    QgsProcessingOutputLayerDefinition,
+    QgsProject,
+    QgsRasterLayer,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtGui import QColor
+
+from finescale.algorithms import TOOLS
+from scripts import reference
+from support import LEFT, TOP, UTM, class_map, opened, read, shares_of, write, write_pair
+
+TEMPORARY = "TEMPORARY_OUTPUT"
+INPUTS = {
+    "COARSE": ["coarse.tif"], "FINE": ["fine.tif"], "FRACTIONS": ["fractions.tif"], "MAP": "map.tif",
+    "TRAINING": ["truth.tif"], "REFERENCE": "truth.tif", "IMAGE": ["truth.tif"], "SIMULATION": "truth.tif",
+}  # fmt: skip
+FURTHER = {
+    "unmix": {"ENDMEMBERS": "table.csv"},
+    "assessimage": {"COARSE": ["coarse.tif"]},
+    "assessmap": {"REFERENCE": "map.tif"},
+    "comparemapping": {"REFERENCE": "map.tif", "METHODS": ["spmrbf"]},
+}
+
+
+@pytest.fixture
+def inputs(tmp_path):
+    write("truth.tif", write_pair((20, 20)))
+    write("map.tif", labels := class_map((40, 40), 3) + 1, dtype="uint8")
+    write("fractions.tif", shares_of(labels, (1, 2, 3), 4), 40)
+    Path("table.csv").write_text("a,b\n400,900\n600,1300")
+
+
+def algorithm_of(application, name):
+    return application.processingRegistry().createAlgorithmById(f"finescale:{name}")
+
+
+def layer_of(kind, rows):
+    layer = QgsVectorLayer(
+        f"{kind}?crs={UTM}&field=id:integer&field=cover:integer", "mine", "memory"
+    )
+    for value, wkt in rows:
+        feature = QgsFeature(layer.fields())
+        feature.setAttributes([0, value])
+        feature.setGeometry(QgsGeometry.fromWkt(wkt))
+        layer.dataProvider().addFeatures([feature])
+    return layer
+
+
+@pytest.mark.parametrize("tool", TOOLS, ids=lambda tool: tool.id)
+def test_it_is_documented_and_runs_with_only_its_layers(application, run, inputs, tool):
+    algorithm = algorithm_of(application, tool.id)
+    assert Path(algorithm.svgIconPath()).is_file()
+    assert len(algorithm.tags()) > 2
+    assert all(parameter.help() for parameter in algorithm.parameterDefinitions())
+    needed = [one.name for one in tool.parameters if not one.optional]
+    given = {name: INPUTS[name] for name in needed if name in INPUTS} | FURTHER.get(tool.id, {})
+    files = {
+        one.name(): TEMPORARY
+        for one in algorithm.destinationParameterDefinitions()
+        if one.name() in needed
+    }
+    results = run(tool.id, **given, **files)
+    assert all(Path(results[name]).stat().st_size for name in files)
+    assert {*tool.figures, *tool.texts, *tool.files} <= results.keys()
+    json.dumps(results)
+
+
+def test_nothing_that_was_released_has_changed(application):
+    """`make docs` adds new parameters to the record."""
+    current, released = reference.interface(), reference.released()
+    assert {name: set(facts) for name, facts in current.items()} == {
+        name: set(facts) for name, facts in released.items()
+    }
+
+
+def test_the_parameter_reference_is_current(application):
+    assert reference.REFERENCE.read_text("utf-8") == reference.reference()
+
+
+def test_swapped_layers_are_caught_before_the_run(application, inputs):
+    values = {"COARSE": ["fine.tif"], "FINE": ["coarse.tif"], "OUTPUT": TEMPORARY}
+    ok, message = algorithm_of(application, "sharpen").checkParameterValues(
+        values, QgsProcessingContext()
+    )
+    assert (ok, "Swap the two" in message) == (False, True)
+
+
+def test_results_load_named_and_styled_like_their_input(application, inputs):
+    import processing
+
+    def load(name, **parameters):
+        output = QgsProcessingOutputLayerDefinition(TEMPORARY, project)
+        path = processing.runAndLoadResults(f"finescale:{name}", {**parameters, "OUTPUT": output})[
+            "OUTPUT"
+        ]
+        return next(layer for layer in project.mapLayers().values() if layer.source() == path)
+
+    project, coarse = (
+        QgsProject.instance(),
+        QgsRasterLayer(str(Path("coarse.tif").absolute()), "scene"),
+    )
+    coarse.renderer().setRedBand(2)
+    sharpened = load("atprk", COARSE=[coarse], FINE=["fine.tif"])
+    assert (sharpened.name(), sharpened.renderer().redBand()) == ("scene sharpened", 2)
+
+    classes = QgsRasterLayer(str(Path("map.tif").absolute()), "cover")
+    legend = [QgsPalettedRasterRenderer.Class(k, QColor(k, 9, 9), f"kind {k}") for k in (1, 2, 3)]
+    classes.setRenderer(QgsPalettedRasterRenderer(classes.dataProvider(), 1, legend))
+    mapped = load("spm", FRACTIONS=[load("classfractions", MAP=classes)])
+    assert [(c.label, c.color.red()) for c in mapped.renderer().classes()] == [
+        (f"kind {k}", k) for k in (1, 2, 3)
+    ]
+    project.clear()
+
+
+def test_polygons_and_points_reach_their_jobs(run, inputs):
+    squares = [
+        (
+            code,
+            f"POLYGON(({x} {TOP}, {x + 50} {TOP}, {x + 50} {TOP - 50}, {x} {TOP - 50}, {x} {TOP}))",
+        )
+        for code, x in ((7, LEFT), (30, LEFT + 400))
+    ]
+    result = run(
+        "unmix",
+        IMAGE=["truth.tif"],
+        TRAINING=layer_of("Polygon", squares),
+        CLASS_FIELD="cover",
+        OUTPUT=TEMPORARY,
+    )
+    with opened(result["OUTPUT"]) as file:
+        assert [file.tags(band)["CLASS_CODE"] for band in (1, 2)] == ["7", "30"]
+    points = layer_of("Point", [(k, f"POINT({LEFT + 10 * k + 5} {TOP - 5})") for k in (1, 2, 3)])
+    result = run(
+        "mpsdispat",
+        COARSE=["fractions.tif"],
+        TRAINING=["map.tif"],
+        HARD_DATA=points,
+        OUTPUT=TEMPORARY,
+    )
+    np.testing.assert_array_equal(read(result["OUTPUT"])[0, 0, 1:4], [1, 2, 3])
