@@ -1,6 +1,8 @@
 """The one algorithm class: it shows a tool to QGIS, and runs the tool's job."""
 
 import html
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +37,8 @@ class Algorithm(QgsProcessingAlgorithm):
         super().__init__()
         self._tool = tool
         self._values: dict[str, Any] = {}
-        self._arguments: dict[str, Any] = {}
+        self._inputs: dict[str, Any] = {}
+        self._results: dict[str, Any] = {}
 
     def createInstance(self) -> "Algorithm":
         return Algorithm(self._tool)
@@ -96,45 +99,57 @@ class Algorithm(QgsProcessingAlgorithm):
         self, values: dict[str, Any], context: QgsProcessingContext, feedback: object
     ) -> bool:
         # Layers belong to the main thread, so they are read here and not while processing.
-        form, self._values = Form(self, values, context), values
-        try:
-            self._arguments = {one.name.lower(): one.read(form) for one in self._tool.parameters}
-        except FinescaleError as error:
-            raise QgsProcessingException(str(error)) from None
+        with _reporting():
+            self._inputs = self._read(Form(self, values, context), destinations=False)
+        self._values = values
         return True
+
+    def processAlgorithm(
+        self, values: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> dict[str, Any]:
+        tool = self._tool
+        with _reporting():
+            # Only this thread's context remembers which outputs are to be loaded.
+            paths = self._read(Form(self, values, context), destinations=True)
+            arguments = {name.lower(): value for name, value in (self._inputs | paths).items()}
+            result = getattr(jobs, tool.id)(**arguments, feedback=_Relay(feedback))
+        self._results = {
+            **{name: path for name, path in paths.items() if path},
+            **{name: getattr(result, name.lower()) for name in tool.figures},
+            **{name: str(getattr(result, name.lower())) for name in (*tool.texts, *tool.files)},
+        }
+        return self._results
 
     def postProcessAlgorithm(
         self, context: QgsProcessingContext, feedback: object
     ) -> dict[str, Any]:
         form = Form(self, self._values, context)
         for output in self._tool.parameters:
-            path = self._arguments[output.name.lower()]
-            if (
-                isinstance(output, RasterOutput)
-                and path
-                and context.willLoadLayerOnCompletion(path)
-            ):
+            path = self._results.get(output.name, "")
+            if isinstance(output, RasterOutput) and context.willLoadLayerOnCompletion(path):
                 inputs = form.get("LayerList", self._tool.parameters[0].name)
                 name = f"{inputs[0].name()} {output.label.lower()}" if inputs else output.label
                 dress(context, path, name, inputs if output.like_input else [])
-        return {}  # which keeps the results of processAlgorithm
+        for name in self._tool.loaded if context.project() else ():
+            details = QgsProcessingContext.LayerDetails(name.lower(), context.project(), name)
+            context.addLayerToLoadOnCompletion(self._results[name], details)
+        return self._results
 
-    def processAlgorithm(
-        self, values: object, context: object, feedback: QgsProcessingFeedback
-    ) -> dict[str, Any]:
-        try:
-            result = getattr(jobs, self._tool.id)(**self._arguments, feedback=_Relay(feedback))
-        except FinescaleError as error:
-            raise QgsProcessingException(str(error)) from None
-        except Cancelled:
-            raise QgsProcessingException("Cancelled. No output was written or replaced.") from None
-        written = (one.name for one in self._tool.parameters if isinstance(one, Destination))
-        texts = (*self._tool.texts, *self._tool.files)
-        return {
-            **{name: path for name in written if (path := self._arguments[name.lower()])},
-            **{name: getattr(result, name.lower()) for name in self._tool.figures},
-            **{name: str(getattr(result, name.lower())) for name in texts},
-        }
+    def _read(self, form: Form, destinations: bool) -> dict[str, Any]:
+        chosen = (
+            one for one in self._tool.parameters if isinstance(one, Destination) == destinations
+        )
+        return {one.name: one.read(form) for one in chosen}
+
+
+@contextmanager
+def _reporting() -> Iterator[None]:
+    try:
+        yield
+    except FinescaleError as error:
+        raise QgsProcessingException(str(error)) from None
+    except Cancelled:
+        raise QgsProcessingException("Cancelled. No output was written or replaced.") from None
 
 
 def _check_pair(form: Form, tool: Tool) -> None:

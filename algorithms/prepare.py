@@ -102,9 +102,11 @@ TOOLS = (
         "Make demo data",
         GROUP,
         """Generates a small georeferenced landscape with inputs for every tool, and the fine
-        truth to compare the results with. Start with coarse.tif and pan.tif.""",
+        truth to compare the results with. It opens 'coarse' and 'pan': try 'Sharpen
+        (recommended)' on them.""",
         (SEED, FolderOutput("OUTPUT", "Folder", "Files of the same names in it are replaced.")),
         tags="example,sample,synthetic,tutorial",
+        loaded=("PAN", "COARSE"),
         files={
             "COARSE": "Coarse spectral image",
             "PAN": "Panchromatic band",

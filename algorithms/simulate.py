@@ -23,7 +23,7 @@ VARIABLE = Choice(
 _DRAWS = (
     Number(
         "REALIZATIONS",
-        "Realizations",
+        "Number of realizations",
         "How many equally plausible images to draw. All bands of the first come first.",
         1,
         1,
@@ -129,17 +129,15 @@ def _multipoint(name: str, title: str, reduction: str, dimensions: str | None) -
 TOOLS = (
     _multipoint(
         "mpsisomap",
-        "Simulate from a training image (ISOMAP, recommended)",
+        "Training image, ISOMAP (recommended)",
         "isometric mapping",
         "the maximum likelihood estimate",
     ),
-    _multipoint(
-        "mpsfiltersim", "Simulate with filter scores (FILTERSIM)", "six filter scores", None
-    ),
-    _multipoint("mpsdispat", "Simulate with scaling (DISPAT)", "multidimensional scaling", "6"),
+    _multipoint("mpsfiltersim", "Training image, FILTERSIM", "six filter scores", None),
+    _multipoint("mpsdispat", "Training image, DISPAT", "multidimensional scaling", "6"),
     Tool(
         "gaussiansr",
-        "Simulate a texture (Gaussian)",
+        "Gaussian texture",
         GROUP,
         """Gives a coarse image the grain of a fine reference. It suits even textures such as
         canopy, crops, sand or water, and cannot make edges or objects. Every realization degrades

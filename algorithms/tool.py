@@ -31,3 +31,4 @@ class Tool:
     figures: Mapping[str, str] = field(default_factory=dict)
     texts: Mapping[str, str] = field(default_factory=dict)
     files: Mapping[str, str] = field(default_factory=dict)
+    loaded: Sequence[str] = ()  # the `files` to open afterwards

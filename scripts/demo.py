@@ -30,7 +30,7 @@ def draw(panels: dict[str, str], picture: Path) -> None:
     figure = Figure(figsize=(10, 3.6), layout="constrained")
     for number, (title, path) in enumerate(panels.items(), start=1):
         with rasterio.open(path) as file:
-            colours = np.dstack(file.read([3, 2, 1]))
+            colours = np.dstack(file.read([1, 2, 3]))
         axes = figure.add_subplot(1, len(panels), number)
         axes.imshow((colours / 2300).clip(0, 1) ** 0.8, extent=(0, 1, 1, 0), interpolation="none")
         axes.set(title=title, xlim=(0.3, 0.8), ylim=(0.7, 0.2))

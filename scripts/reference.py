@@ -15,6 +15,15 @@ from .qgis_session import qgis_session
 
 REFERENCE, RELEASED = ROOT / "docs" / "reference.md", ROOT / "tests" / "e2e" / "released.txt"
 _SHARED = ("NODATA", "ALPHA", "THREADS", "SCHEDULER", "CREATION_OPTIONS")
+_KINDS = {
+    "multilayer": "rasters",
+    "rasterDestination": "new raster",
+    "fileDestination": "new file",
+    "folderDestination": "folder",
+    "source": "polygons",
+    "string": "text",
+    "boolean": "true or false",
+}
 _HEADER = "| parameter | takes | default | meaning |\n|---|---|---|---|"
 
 
@@ -63,11 +72,7 @@ def _table(algorithm: Any) -> Iterator[str]:
 
 
 def _row(parameter: Any) -> str:
-    kinds = {
-        "multilayer": "rasters", "rasterDestination": "new raster", "fileDestination": "new file",
-        "folderDestination": "folder", "source": "polygons", "string": "text", "boolean": "true or false",
-    }  # fmt: skip
-    takes = kinds.get(parameter.type(), parameter.type())
+    takes = _KINDS.get(parameter.type(), parameter.type())
     if takes == "enum":
         takes = ", ".join(f"`{option}`" for option in parameter.options())
     elif takes == "number" and parameter.maximum() < 1e300:
@@ -95,9 +100,8 @@ def interface() -> dict[str, list[str]]:
         arguments = inspect.signature(getattr(jobs, algorithm.name())).parameters.values()
         for place, one in enumerate(arguments):
             default = "" if one.default is one.empty else f"={json.dumps(one.default)}"
-            own.append(
-                f"({'' if one.kind is one.KEYWORD_ONLY else place}{'**' * (one.kind is one.VAR_KEYWORD)}{one.name}{default})"
-            )
+            position = {"KEYWORD_ONLY": "", "VAR_KEYWORD": "**"}.get(one.kind.name, f"{place}:")
+            own.append(f"({position}{one.name}{default})")
     return facts
 
 

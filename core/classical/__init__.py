@@ -1,1 +1,1 @@
-"""The classical pan-sharpeners, as Vivone et al. (2015) define them."""
+"""The classical pan-sharpeners that Wang et al. (2016) compare with."""

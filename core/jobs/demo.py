@@ -20,6 +20,7 @@ from ..raster.runner import Run
 from ..tile import Array, Geometry
 
 _SIZE, _PATTERN_SIZE = 512, 256
+_ORDER = [2, 1, 0, 3, 4, 5]  # red first, so that QGIS shows true colours unasked
 _CORNER, _PIXEL, _CRS = (640_000.0, 5_240_000.0), 5.0, "EPSG:32632"
 
 
@@ -40,7 +41,7 @@ def demodata(
             paths[name] = Path(output, f"{name}.tif")
             values = (np.rint(images) if encoding.integer else images).astype(encoding.dtype)
             run.create_raster(paths[name], grid, bands, encoding).write(grid.window, values)
-        rows = [("band", *CLASS_NAMES), *zip(BANDS, *SPECTRA.astype(int), strict=True)]
+        rows = [("band", *CLASS_NAMES), *((BANDS[b], *SPECTRA[:, b].astype(int)) for b in _ORDER)]
         table = "".join(f"{','.join(map(str, row))}\n" for row in rows)
         run.create_text(paths["endmember_table"]).write_text(table)
     return SimpleNamespace(output=Path(output), **paths)
@@ -52,8 +53,8 @@ def _rasters(
     """Each file's name, fine bands, their descriptions, and the zoom to degrade them by."""
     land = Landscape.generate(rng, _SIZE)
     spectral = [Band(n, "uint16", colour=n if n in BANDS[:3] else "undefined") for n in BANDS]
-    yield "truth", land.reflectance, spectral, 1
-    yield "coarse", land.reflectance, spectral, 4
+    for name, zoom in (("truth", 1), ("coarse", 4)):
+        yield name, land.reflectance[_ORDER], [spectral[band] for band in _ORDER], zoom
     yield "pan", [land.pan], [Band("pan", "uint16")], 1
 
     legend = Legend(tuple(range(1, len(CLASS_NAMES) + 1)), CLASS_NAMES, CLASS_COLOURS)

@@ -76,7 +76,10 @@ def installpackages(*, dask: bool = False, feedback: Feedback | None = None) -> 
     ]
     wanted += ["dask[distributed]"] if dask or "distributed" in earlier else []
     feedback.info(f"Looking for {', '.join(wanted)}.")
-    versions = pip.resolve(wanted, [f"{name}=={own[name]}" for name in pinned], feedback)
+    # affine 3 fails with the older attrs that QGIS may have, and does not say so.
+    limits = [*(f"{name}=={own[name]}" for name in pinned), "affine<3"]
+    limits = limits[:-1] if private_folder.own_version("affine") else limits
+    versions = pip.resolve(wanted, limits, feedback)
     if not versions or versions.keys() & {"numpy", *pinned}:
         raise FinescaleError(
             "pip found nothing that suits QGIS's own numpy and scipy. Update QGIS."
@@ -109,11 +112,15 @@ def _has(name: str) -> bool:
 
 
 def _finds_crs() -> bool:
+    import numpy as np
     import rasterio
-    from rasterio import warp
+
+    from ..raster.grid import Grid
 
     with rasterio.Env():
-        return abs(warp.transform("EPSG:4326", "EPSG:32633", [15], [45])[0][0] - 500_000) < 1
+        utm, degrees = (Grid.north_up_at(0, 0, 1, (1, 1), f"EPSG:{code}") for code in (32633, 4326))
+        column = utm.locate(degrees, np.array([-45.0]), np.array([15.0]))[1][0]
+    return bool(abs(column - 500_000) < 1)
 
 
 def _compiles() -> bool:

@@ -81,8 +81,8 @@ class Matches:
             checkpoint()
             _search(
                 blurred, scale.blurred, scale.allowed, scale.corners, scale.spacing, scale.shift,
-                self._tops, self._lefts, rows.copy(), step, self._tries, int(rng.integers(1, 2**31)),
-                self._found, shifts,
+                self._tops, self._lefts, rows.copy(), step, self._tries,
+                int(rng.integers(1, 2**31)), self._found, shifts,
             )  # fmt: skip
         del blurred
         self._tries, self._backward = _RANDOM_TRIES, not self._backward

@@ -45,9 +45,8 @@ def bare(unzipped, tmp_path):
         if not entry.name.lower().startswith(HIDDEN):
             (visible / entry.name).symlink_to(entry)
     (tmp_path / "startup").mkdir()
-    (tmp_path / "startup" / "sitecustomize.py").write_text(
-        f"import sys\nsys.path[:] = [{str(visible)!r} if p == {str(system)!r} else p for p in sys.path]"
-    )
+    swap = f"sys.path[sys.path.index({str(system)!r})] = {str(visible)!r}"
+    (tmp_path / "startup" / "sitecustomize.py").write_text(f"import sys; {swap}")
     unzipped.environment["PYTHONPATH"] = str(tmp_path / "startup")
     return unzipped
 

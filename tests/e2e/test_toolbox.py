@@ -1,6 +1,7 @@
 """Every algorithm, as the toolbox shows and runs it."""
 
 import json
+import time
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,9 @@ from qgis.core import (
     QgsFeature,
     QgsGeometry,
     QgsPalettedRasterRenderer,
+    QgsProcessingAlgRunnerTask,
     QgsProcessingContext,
+    QgsProcessingFeedback,
     QgsProcessingOutputLayerDefinition,
     QgsProject,
     QgsRasterLayer,
@@ -22,10 +25,8 @@ from scripts import reference
 from support import LEFT, TOP, UTM, class_map, opened, read, shares_of, write, write_pair
 
 TEMPORARY = "TEMPORARY_OUTPUT"
-INPUTS = {
-    "COARSE": ["coarse.tif"], "FINE": ["fine.tif"], "FRACTIONS": ["fractions.tif"], "MAP": "map.tif",
-    "TRAINING": ["truth.tif"], "REFERENCE": "truth.tif", "IMAGE": ["truth.tif"], "SIMULATION": "truth.tif",
-}  # fmt: skip
+INPUTS = {name: f"{name.lower()}.tif" for name in ("COARSE", "FINE", "FRACTIONS", "MAP")}
+INPUTS |= dict.fromkeys(("TRAINING", "REFERENCE", "IMAGE", "SIMULATION"), "truth.tif")
 FURTHER = {
     "unmix": {"ENDMEMBERS": "table.csv"},
     "assessimage": {"COARSE": ["coarse.tif"]},
@@ -123,6 +124,21 @@ def test_results_load_named_and_styled_like_their_input(application, inputs):
         (f"kind {k}", k) for k in (1, 2, 3)
     ]
     project.clear()
+
+
+def test_a_background_task_still_loads_its_result(application, inputs):
+    context, feedback, ended = QgsProcessingContext(), QgsProcessingFeedback(), []
+    output = QgsProcessingOutputLayerDefinition(TEMPORARY, QgsProject.instance())
+    algorithm = algorithm_of(application, "atpk")
+    task = QgsProcessingAlgRunnerTask(
+        algorithm, {"COARSE": ["coarse.tif"], "OUTPUT": output}, context, feedback
+    )
+    task.executed.connect(lambda ok, results: ended.append(results))
+    application.taskManager().addTask(task)
+    while not ended:
+        application.processEvents()
+        time.sleep(0.01)
+    assert context.layersToLoadOnCompletion()[ended[0]["OUTPUT"]].name == "coarse downscaled"
 
 
 def test_polygons_and_points_reach_their_jobs(run, inputs):
