@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse import csr_matrix
 
+from .jit import kernel
 from .separable import Separable, normalise_rows
 from .tile import Array, Axis, Geometry
 
@@ -14,7 +15,8 @@ Shape = Callable[[Array], Array]
 
 
 def nearest(distance: Array) -> Array:
-    return ((distance > -0.5) & (distance <= 0.5)).astype(float)
+    # A pixel centred on a cell's edge must fall to the same side in every tile.
+    return (np.floor(distance + 0.5 - 1e-7) == 0).astype(float)
 
 
 def linear(distance: Array) -> Array:
@@ -92,6 +94,15 @@ def valid_mean(
     return np.divide(total, cover, out=np.full_like(total, np.nan), where=cover >= least), cover
 
 
+def blurred(image: Array, sigma: float) -> Array:
+    """A Gaussian mean of the valid pixels."""
+    result, taps = np.empty(image.shape, image.dtype), np.array(gaussian_taps(sigma), image.dtype)
+    _convolve(np.ascontiguousarray(image), taps / taps.sum(), result)
+    if np.isnan(result).any():
+        return valid_mean(smoother(gaussian_taps(sigma), image.shape), image)[0]
+    return result
+
+
 def filled(image: Array, radius: int, otherwise: float) -> Array:
     """Holes take about the nearest valid value within `radius`, so filters can cross them."""
     missing = np.isnan(image)
@@ -119,3 +130,23 @@ def zeroed(images: Array) -> Array:
     """Replace NaN by zero, in place."""
     np.copyto(images, 0, where=images != images)
     return images
+
+
+@kernel
+def _convolve(image: Array, taps: Array, result: Array) -> None:
+    (height, width), radius = image.shape, len(taps) // 2
+    padded = np.empty(width + 2 * radius, image.dtype)
+    middle = padded[radius:]
+    for y in range(height):
+        padded[:] = 0
+        for tap in range(len(taps)):
+            weight, row = taps[tap], image[min(max(y + tap - radius, 0), height - 1)]
+            for (x,) in np.ndindex(width):
+                middle[x] += weight * row[x]
+        padded[:radius], padded[radius + width :] = middle[0], middle[width - 1]
+        target = result[y]
+        target[:] = 0
+        for tap in range(len(taps)):
+            weight, row = taps[tap], padded[tap:]
+            for (x,) in np.ndindex(width):
+                target[x] += weight * row[x]

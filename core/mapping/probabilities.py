@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..filters import gaussian_taps, smoother
+from ..filters import blurred
 from ..geostat.kriging import Kriging
 from ..geostat.psf import BOX
 from ..geostat.variogram import Variogram
@@ -54,7 +54,7 @@ class Probabilities:
         return np.nonzero((self.fractions[k] > 0) & (self.fractions[k] < 1))
 
     def blurred(self, image: Array, scale: int) -> Array:
-        return smoother(gaussian_taps(max(_SIGMAS[scale] * self.zoom, 0.6)), image.shape)(image)
+        return blurred(image, max(_SIGMAS[scale] * self.zoom, 0.6))
 
     def surroundings(self) -> tuple[Array, Array]:
         """What a pass must see unchanged: each class a little blurred, and the certainty."""
@@ -163,43 +163,51 @@ def _describe(
             mean, square = mean + value / 9, square + value * value / 9
             mixed, most = mixed + (0 < value < 1) / 9, max(most, value)
         spread = np.sqrt(max(square - mean * mean, 0))
+        first = n
         for i, j in np.ndindex(zoom, zoom):
-            y, x = row * zoom + i, column * zoom + j
+            y, x = np.uint32(row * zoom + i), np.uint32(column * zoom + j)
             value, liked, rival = own[y, x], 0.0, 0.0
             for other in range(count):
                 liked += affinity[k, rivals[other]] * near[rivals[other], y, x]
                 rival = max(rival, near[rivals[other], y, x])
             down, across = abs(2 * i + 1 - zoom) / zoom, abs(2 * j + 1 - zoom) / zoom
-            first = _shape(near[k], y, x, max(_SIGMAS[0] * zoom, 0.6))
-            second = _shape(far, y, x, _SIGMAS[1] * zoom)
-            described = (
-                2.0 * value - 1, 4.0 * (kriged[y, x] - value), 2.0 * share - 1,
-                2.0 * certainty[y, x] - 1, 4.0 * (near[k, y, x] - value), 4.0 * (far[y, x] - value),
-                first[0], first[1], first[2], first[3], second[0], second[1], second[2], second[3],
-                4 * (mean - share), 6 * spread - 1, 2 * mixed - 1, 2 * most - 1,
-                4 * liked, 2 * rival - 1, 2 * max(down, across) - 1, 2 * min(down, across) - 1,
-                6 / zoom - 1.5,
-            )  # fmt: skip
-            for feature in range(FEATURES):
-                features[feature, n] = described[feature]
+            features[0, n], features[1, n] = 2 * value - 1, 4 * (kriged[y, x] - value)
+            features[3, n] = 2 * certainty[y, x] - 1
+            features[4, n], features[5, n] = 4 * (near[k, y, x] - value), 4 * (far[y, x] - value)
+            features[18, n], features[19, n] = 4 * liked, 2 * rival - 1
+            features[20, n], features[21, n] = 2 * max(down, across) - 1, 2 * min(down, across) - 1
             n += 1
+        for m in range(first, n):
+            features[2, m], features[14, m] = 2 * share - 1, 4 * (mean - share)
+            features[15, m], features[16, m] = 6 * spread - 1, 2 * mixed - 1
+            features[17, m], features[22, m] = 2 * most - 1, 6 / zoom - 1.5
+    _shapes(near[k], rows, columns, zoom, max(_SIGMAS[0] * zoom, 0.6), features[6:10])
+    _shapes(far, rows, columns, zoom, _SIGMAS[1] * zoom, features[10:14])
 
 
 @kernel
-def _shape(image: Array, y: int, x: int, sigma: float) -> tuple[float, float, float, float]:
+def _shapes(image: Array, rows: Array, columns: Array, zoom: int, sigma: float, out: Array) -> None:
     """Slope, ridge strength, the bend along the contour, and the Laplacian, in units of sigma."""
-    up, down = max(y - 1, 0), min(y + 1, image.shape[0] - 1)
-    left, right = max(x - 1, 0), min(x + 1, image.shape[1] - 1)
-    dy, dx = 0.5 * (image[down, x] - image[up, x]), 0.5 * (image[y, right] - image[y, left])
-    yy = image[down, x] + image[up, x] - 2.0 * image[y, x]
-    xx = image[y, right] + image[y, left] - 2.0 * image[y, x]
-    xy = 0.25 * (image[down, right] + image[up, left] - image[down, left] - image[up, right])
-    slope, area = dx * dx + dy * dy, sigma * sigma
-    bend = (xx * dy * dy + yy * dx * dx - 2 * xy * dx * dy) / (slope + 1e-3 / area)
-    ridge = np.sqrt((xx - yy) ** 2 + 4 * xy * xy)
-    return (
-        6 * sigma * np.sqrt(slope) - 1,
-        8 * area * ridge - 1,
-        10 * area * bend,
-        6 * area * (xx + yy),
-    )
+    n, area, (height, width) = 0, sigma * sigma, image.shape
+    for cell in range(len(rows)):
+        for row in range(rows[cell] * zoom, (rows[cell] + 1) * zoom):
+            y, up, down = (
+                np.uint32(row),
+                np.uint32(max(row - 1, 0)),
+                np.uint32(min(row + 1, height - 1)),
+            )
+            for column in range(columns[cell] * zoom, (columns[cell] + 1) * zoom):
+                left, right = np.uint32(max(column - 1, 0)), np.uint32(min(column + 1, width - 1))
+                x = np.uint32(column)
+                dy, dx = (image[down, x] - image[up, x]) / 2, (image[y, right] - image[y, left]) / 2
+                yy = image[down, x] + image[up, x] - 2 * image[y, x]
+                xx = image[y, right] + image[y, left] - 2 * image[y, x]
+                xy = (
+                    image[down, right] + image[up, left] - image[down, left] - image[up, right]
+                ) / 4
+                slope = dx * dx + dy * dy
+                bend = (xx * dy * dy + yy * dx * dx - 2 * xy * dx * dy) / (slope + 1e-3 / area)
+                out[0, n] = 6 * sigma * np.sqrt(slope) - 1
+                out[1, n] = 8 * area * np.sqrt((xx - yy) ** 2 + 4 * xy * xy) - 1
+                out[2, n], out[3, n] = 10 * area * bend, 6 * area * (xx + yy)
+                n += 1

@@ -211,10 +211,13 @@ class Run:
     def tile_size(self, tile_bytes: Callable[[int], float]) -> int:
         """The side of the tiles: whole blocks, unless a task of that size needs too much memory."""
         size = _LARGEST_TILE
-        for least, budget in ((BLOCK, _TILE_BYTES), (16, _TASKS_BYTES)):
-            # Where the halo is most of a task, smaller tiles would only add work.
-            while size > least and tile_bytes(size) > max(budget, 2 * tile_bytes(size // 2)):
-                size //= 2
+        while size > 16:
+            whole, half = tile_bytes(size), tile_bytes(size // 2)
+            # Halving adds halo. Where that is much, or would split blocks, more memory is allowed.
+            budget = _TASKS_BYTES / 2 if whole < 3.1 * half else _TILE_BYTES
+            if whole <= max(_TASKS_BYTES if size <= BLOCK else budget, 2 * half):
+                break
+            size //= 2
         return self._tile_size or size
 
     def write_tiles(

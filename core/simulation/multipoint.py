@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..assessment.pictures import busiest_crop
-from ..filters import zeroed
+from ..filters import blurred, zeroed
 from ..geostat.psf import BOX
 from ..geostat.sensor import Sensor
 from ..mapping.soft_then_hard import on_pixels
@@ -14,7 +14,7 @@ from ..tile import Array, Geometry
 from .conditioning import Conditions
 from .pasting import HARD, PatternClasses, Rules
 from .patterns import Patterns
-from .refinement import ClassRefiner, ValueRefiner, blurred, indicators
+from .refinement import ClassRefiner, ValueRefiner, indicators
 
 Reduction = Callable[[Patterns, int | None], Array]
 

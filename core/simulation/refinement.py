@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from ..filters import gaussian_taps, smoother, valid_mean
+from ..filters import blurred
 from ..interrupt import checkpoint
 from ..tile import Array
 from .conditioning import Conditions
@@ -138,10 +138,6 @@ class ValueRefiner:
 def indicators(image: Array) -> Array:
     """Of two classes, only the second is simulated."""
     return np.concatenate((1 - image, image)) if len(image) == 1 else image
-
-
-def blurred(image: Array, sigma: float) -> Array:
-    return valid_mean(smoother(gaussian_taps(sigma), image.shape), image)[0]
 
 
 def _roughness(images: Array) -> Array:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..filters import gaussian_taps, smoother, valid_mean
+from ..filters import blurred
 from ..interrupt import checkpoint
 from ..jit import kernel
 from ..tile import Array
@@ -71,7 +71,7 @@ class Matches:
     def vote(self, image: Array, focus: float, rng: np.random.Generator) -> None:
         """Improve the matches, and make `image` their mean. Votes fade over `focus` strides."""
         scale, size = self._scale, self._size
-        blurred = _blurred(image, scale.spacing)
+        smooth = _blurred(image, scale.spacing)
         shifts = np.zeros((*self._found.shape[:2], len(image)), np.float32)
         step = -1 if self._backward else 1
         parts = np.array_split(
@@ -80,11 +80,11 @@ class Matches:
         for rows in parts:
             checkpoint()
             _search(
-                blurred, scale.blurred, scale.allowed, scale.corners, scale.spacing, scale.shift,
+                smooth, scale.blurred, scale.allowed, scale.corners, scale.spacing, scale.shift,
                 self._tops, self._lefts, rows.copy(), step, self._tries,
                 int(rng.integers(1, 2**31)), self._found, shifts,
             )  # fmt: skip
-        del blurred
+        del smooth
         self._tries, self._backward = _RANDOM_TRIES, not self._backward
         sigma = focus * (2 * scale.spacing + 1)
         window = np.exp(-0.5 * ((np.arange(size) - size // 2) / sigma) ** 2).astype(np.float32)
@@ -112,8 +112,10 @@ class Matches:
 def _blurred(images: Array, spacing: int) -> Array:
     if spacing == 1:
         return images
-    blur = smoother(gaussian_taps(0.45 * spacing), images.shape)
-    return np.array([valid_mean(blur, image)[0] for image in images])
+    result = np.empty_like(images)
+    for target, image in zip(result, images, strict=True):
+        target[:] = blurred(image, 0.45 * spacing)
+    return result
 
 
 def _shares(window: Array, starts: Array, length: int) -> Array:

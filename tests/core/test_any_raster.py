@@ -1,7 +1,7 @@
 """Coherence and independence of tiling, over drawn grids, masks and data types."""
 
 import numpy as np
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 import support
@@ -23,7 +23,11 @@ def holes(kind, shape, seed):
     }[kind]
 
 
-@settings(max_examples=120, phases=[Phase.generate])
+@settings(max_examples=120, phases=[Phase.explicit, Phase.generate])
+@example(
+    method=jobs.aatprk, ratio=(1.9, 2.0), offset=(0, 0), masked=("none", "none"),
+    dtype="float32", psf="box", tile_size=24, seed=0,
+)  # fmt: skip
 @given(
     method=st.sampled_from([jobs.atprk, jobs.aatprk, jobs.sharpen]),
     ratio=st.tuples(ratios, ratios),
