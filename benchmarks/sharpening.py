@@ -15,21 +15,21 @@ from .scenes import Image, read, write
 from .tables import print_table
 
 _BORDER = 8
+_PAMPLONA = "pansharpen/landsat8_pamplona"
 
 
 def main(data: Path, folder: Path) -> None:
     scenes = _scenes(data, folder)
-    columns = {
-        f"{name}, {psf}": dict(_wald(folder, *scene, psf))
-        for name, scene in scenes.items()
-        for psf in ("box", "gaussian")
-    }
-    methods = dict.fromkeys(method for column in columns.values() for method in column)
+    columns = [
+        [dict(_wald(folder, *scene, psf)) for psf in ("box", "gaussian")]
+        for scene in scenes.values()
+    ]
+    methods = dict.fromkeys(method for box, _ in columns for method in box)
     rows = (
-        [method, *(f"{one[method]:.3f}" if method in one else "" for one in columns.values())]
+        [method, *(f"{a[method]:.3f} / {b[method]:.3f}" if method in a else "" for a, b in columns)]
         for method in methods
     )
-    print_table("ERGAS", ["method", *columns], rows)
+    print_table("ERGAS, box / Gaussian", ["method", *scenes], rows)
     print_table("Madrid: RMSE in kelvin", ["method", "RMSE"], _madrid(data, folder))
 
 
@@ -39,16 +39,16 @@ def _scenes(data: Path, folder: Path) -> dict[str, tuple[Image, Image, int]]:
         "WorldView-2": ("pansharpen/worldview2/ms.tif", "pansharpen/worldview2/pan.tif", 4),
         "Rotterdam": ("nested/rotterdam/coarse.tif", "nested/rotterdam/fine.tif", 4),
         "Landsat 8": ("nested/landsat8/coarse.tif", "nested/landsat8/fine.tif", 2),
+        "Pamplona": (f"{_PAMPLONA}/ms_example.tif", f"{_PAMPLONA}/pan_example.tif", 2),
         "Sentinel-2": ("nested/sentinel2/coarse.tif", "nested/sentinel2/fine.tif", 2),
     }
-    return {
-        name: (
-            read(data / coarse),
-            read(jobs.degrade(data / fine, folder / "low.tif", zoom=zoom)),
-            zoom,
-        )
-        for name, (coarse, fine, zoom) in pairs.items()
-    }
+    low, scenes = folder / "low.tif", {}
+    for name, (coarse, fine, zoom) in pairs.items():
+        covariates = read(jobs.degrade(data / fine, low, like=data / coarse))
+        # Pamplona's grids do not nest, so its outermost pixels are not covered.
+        inside = np.s_[:, 2:-2, 2:-2] if name == "Pamplona" else np.s_[:, :, :]
+        scenes[name] = read(data / coarse)[inside], covariates[inside], zoom
+    return scenes
 
 
 def _wald(

@@ -150,3 +150,13 @@ def _convolve(image: Array, taps: Array, result: Array) -> None:
             weight, row = taps[tap], padded[tap:]
             for (x,) in np.ndindex(width):
                 target[x] += weight * row[x]
+
+
+def busiest_crop(activity: Array, side: int) -> tuple[slice, slice]:
+    """The square that holds the most activity. NaN counts as none."""
+    height, width = (min(side, size) for size in activity.shape)
+    sums = np.pad(np.nan_to_num(activity.astype(float)), (1, 0)).cumsum(axis=0).cumsum(axis=1)
+    inside = sums[height:] - sums[:-height]
+    inside = inside[:, width:] - inside[:, :-width]
+    top, left = np.unravel_index(np.argmax(inside), inside.shape)
+    return slice(top, top + height), slice(left, left + width)

@@ -50,6 +50,9 @@ class Window(NamedTuple):
     def overlap(self, other: "Window") -> "Window":
         return Window(overlap(self.rows, other.rows), overlap(self.columns, other.columns))
 
+    def scaled(self, zoom: int) -> "Window":
+        return Window(*(range(span.start * zoom, span.stop * zoom) for span in self))
+
     def split(self, size: int) -> Iterator["Window"]:
         for top in range(0, len(self.rows), size):
             for left in range(0, len(self.columns), size):
@@ -167,3 +170,13 @@ def leading(tiles: Sequence[Tile], cells: int) -> list[Tile]:
     """The first tiles that together hold about this many cells."""
     before = np.cumsum([0, *(tile.coarse[0].size for tile in tiles[:-1])])
     return list(tiles[: int(np.count_nonzero(before < cells))])
+
+
+def on_pixels(cells: Array, zoom: int) -> Array:
+    return cells.repeat(zoom, axis=-2).repeat(zoom, axis=-1)
+
+
+def cut(images: Array, cells: Window, part: Window, zoom: int = 1) -> Array:
+    """A part of images that have `zoom` pixels for each of `cells`."""
+    rows, columns = part.scaled(zoom).within(cells.scaled(zoom))
+    return np.ascontiguousarray(images[:, rows, columns])

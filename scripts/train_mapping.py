@@ -58,9 +58,8 @@ def exercises(truth: Image, state: Probabilities) -> Iterator[Image]:
     near, certainty = state.surroundings()
     for k, missed in enumerate(truth - state.values):
         cells = missed.reshape(_SIZE // state.zoom, state.zoom, -1, state.zoom).swapaxes(1, 2)
-        yield np.vstack(
-            (state.features(k, near, certainty), GAIN * cells[state.mixed_cells(k)].ravel())
-        )
+        for rows, columns, features in state.features(k, near, certainty):
+            yield np.vstack((features, GAIN * cells[rows, columns].ravel()))
 
 
 def main() -> None:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from ..raster.layer import Band
 from ..tile import Array
@@ -25,17 +24,6 @@ def stretch_like(reference: Array, bands: Sequence[Band]) -> Callable[[Array], A
         return np.rint(255 * np.dstack((np.nan_to_num(scaled).clip(0, 1), opaque))).astype(np.uint8)
 
     return stretched
-
-
-def busiest_crop(activity: Array, side: int) -> tuple[slice, slice]:
-    """The square that holds the most activity. NaN counts as none."""
-    height, width = (min(side, size) for size in activity.shape)
-    sums = ndimage.uniform_filter(np.nan_to_num(activity.astype(float)), (height, width))
-    inside = sums[height // 2 :, width // 2 :][
-        : activity.shape[0] - height + 1, : activity.shape[1] - width + 1
-    ]
-    top, left = np.unravel_index(np.argmax(inside), inside.shape)
-    return slice(top, top + height), slice(left, left + width)
 
 
 def class_colours(labels: Array, colours: Sequence[tuple[int, ...]]) -> Array:

@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..assessment.map_accuracy import MapScores, class_table, confusion_counts
-from ..assessment.pictures import busiest_crop, class_colours
+from ..assessment.pictures import class_colours
 from ..assessment.report import Report
 from ..assessment.tables import Cell, as_csv
 from ..errors import FinescaleError, check_range
+from ..filters import busiest_crop
 from ..raster.layer import FilePath, Inputs
 from ..raster.legend import Legend, codes_in
 from ..raster.runner import Options, Run

@@ -219,10 +219,10 @@ class _MapTask:
 
     def __call__(self, window: Window) -> tuple[dict[str, Array], None]:
         group = self.scene.groups[0]
-        geometry = group.geometry.around(group.geometry.cells_over(window), self.model.halo)
-        tile = self.scene.read(group, geometry)
-        labels, soft = self.model.apply(replace(tile, coarse=self.normalise(tile.coarse)))
-        core = window.within(geometry.pixels)
+        cells = group.geometry.cells_over(window)
+        tile = self.scene.read(group, group.geometry.around(cells, self.model.halo))
+        labels, soft = self.model.apply(replace(tile, coarse=self.normalise(tile.coarse)), cells)
+        core = window.within(group.geometry.around(cells, 0).pixels)
         labels, soft = labels[None, core[0], core[1]], soft[:, core[0], core[1]]
         stored = {"output": self.legend.encode(labels)}
         for name in self.products[1:]:
@@ -232,6 +232,7 @@ class _MapTask:
 
     def bytes_needed(self, size: int) -> float:
         zoom, classes = self.scene.groups[0].geometry.rows.ratio, len(self.legend.codes)
-        planes = classes * (self.model.planes + 3 * ("soft" in self.products) + 6 / zoom**2)
-        planes += 6 + 3 * len(self.scene.fine.bands)
-        return 4 * planes * (size + 2 * (self.model.halo + 1) * zoom) ** 2
+        around = (size / zoom + 2 * self.model.halo + 1) ** 2
+        inputs = around * (6 * classes + 2 * len(self.scene.fine.bands) * zoom**2)
+        outputs = size**2 * (6 + 3 * classes * ("soft" in self.products))
+        return 4 * (inputs + outputs + classes * self.model.values_held(size / zoom + 1))

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import FinescaleError, check_choice, check_range
-from ..mapping.soft_then_hard import on_pixels
 from ..raster.layer import Features, FilePath, Inputs
 from ..raster.runner import Options, Run
 from ..raster.scene import Scene, common_stack
@@ -21,7 +20,7 @@ from ..simulation.conditioning import Conditions
 from ..simulation.multipoint import MultiPoint, Reduction, Settings
 from ..simulation.pasting import SOFT_RULES, Rules
 from ..simulation.patterns import Patterns, atlas_of
-from ..tile import Array
+from ..tile import Array, on_pixels
 from .ensemble import Ensemble
 from .hard_data import conditions_with
 from .naming import named

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..assessment.pictures import busiest_crop, stretch_like
+from ..assessment.pictures import stretch_like
 from ..assessment.report import Report
 from ..assessment.tables import Cell, as_csv
 from ..errors import FinescaleError, check_range
-from ..filters import cubic, filled, high_pass, interpolator, nearest
+from ..filters import busiest_crop, cubic, filled, high_pass, interpolator, nearest
 from ..geostat.psf import BOX, Psf
 from ..geostat.sensor import Sensor, blank_unobserved
 from ..raster.layer import FilePath, Inputs

@@ -12,11 +12,12 @@ import numpy as np
 
 from ..assessment import plots
 from ..assessment.image_quality import band_mean, quotient
-from ..assessment.pictures import busiest_crop, class_colours, stretch_like
+from ..assessment.pictures import class_colours, stretch_like
 from ..assessment.report import Report
 from ..assessment.spatial_statistics import Statistics, Yardstick
 from ..assessment.tables import defined
 from ..errors import FinescaleError, check_choice, check_range
+from ..filters import busiest_crop
 from ..geostat.psf import BOX, Psf
 from ..geostat.sensor import Sensor
 from ..raster.layer import FilePath, Inputs

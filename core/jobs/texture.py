@@ -232,9 +232,9 @@ class _TextureTask:
             results = dict(zip(images, own, strict=True))
             if "innovation" in names:
                 results["innovation"] = results["output"] - results["kriging"]
-            fidelities.append(self._fidelity(sampler, band, results["output"], window))
             for name in names:
                 self._store(name, band, results[name], sampler, window, stored[name][band])
+            fidelities.append(self._fidelity(sampler, band, results["output"], window))
         return stored, fidelities
 
     @property
@@ -261,7 +261,10 @@ class _TextureTask:
 
     def _fidelity(self, sampler: Sampler, band: int, image: Array, window: Window) -> Fidelity:
         cells = self.scene.groups[0].geometry.cells_over(window)
-        misfit = np.abs(sampler.misfit(band, image)[cells.within(sampler.scene or sampler.cells)])
+        with np.errstate(invalid="ignore"):
+            misfit = np.abs(
+                sampler.misfit(band, image)[cells.within(sampler.scene or sampler.cells)]
+            )
         scale = self.model.scales[band]
         return Fidelity.of(
             misfit * scale,
@@ -272,14 +275,19 @@ class _TextureTask:
         self, name: str, band: int, image: Array, sampler: Sampler, window: Window, target: Array
     ) -> None:
         scale, (bands, encoding) = float(self.model.scales[band]), self.layouts[name]
+        core, mean = window.within(sampler.pixels), float(self.model.means[band])
+        values = image[core].astype(np.result_type(image, self.scene.dtype))
         if self.periodic:  # there the image runs on through its holes
-            blank_unobserved(
-                image, sampler.coarse[band], Geometry.of_zoom(sampler.cells.shape, self.torus.zoom)
-            )
-        values = image[window.within(sampler.pixels)].astype(
-            np.result_type(image, self.scene.dtype)
-        )
+            geometry = Geometry.of_zoom(sampler.cells.shape, self.torus.zoom)
+            blank_unobserved(values, sampler.coarse[band], geometry)
         values *= scale**2 if name == "variance" else scale
         if name in ("output", "kriging"):
-            values += float(self.model.means[band])
+            values += mean
         encoding.store(values, bands[band], np.s_[0:, 0:], target)
+        if encoding.integer:
+            # So that coherence is measured on what is stored. An FFT cannot take the infinities
+            # that mark clamped values.
+            by_fft = self.periodic or not self.model.operator.psf
+            np.copyto(
+                image[core], (values - mean) / scale, where=np.isfinite(values) | (not by_fft)
+            )

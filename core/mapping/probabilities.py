@@ -4,7 +4,7 @@ In a pass, a small network looks at the shape of one class's probability around 
 corrects it. It knows no classes, only shapes, so one set of weights serves every map.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -16,7 +16,7 @@ from ..geostat.psf import BOX
 from ..geostat.variogram import Variogram
 from ..jit import kernel
 from ..network import Network
-from ..tile import Array, Geometry
+from ..tile import Array, Geometry, Window, cut
 from .soft_values import soft_values
 
 FEATURES = 23
@@ -24,7 +24,8 @@ GAIN = 4  # between probabilities and the network's units
 PASS_REACH, START_REACH = 2, 2  # in cells
 _SIGMAS = (0.22, 0.45)  # in cells
 _LEAST = 1e-3
-_RESCALINGS = 6
+_RESCALINGS, _PASS_RESCALINGS = 6, 3
+_BATCH = 7000  # pixels
 
 
 @dataclass(frozen=True)
@@ -50,9 +51,6 @@ class Probabilities:
     def zoom(self) -> int:
         return self.values.shape[1] // self.fractions.shape[1]
 
-    def mixed_cells(self, k: int) -> tuple[Array, ...]:
-        return np.nonzero((self.fractions[k] > 0) & (self.fractions[k] < 1))
-
     def blurred(self, image: Array, scale: int) -> Array:
         return blurred(image, max(_SIGMAS[scale] * self.zoom, 0.6))
 
@@ -63,25 +61,36 @@ class Probabilities:
             near[k] = self.blurred(self.values[k], 0)
         return near, np.einsum("kyx,kyx->yx", self.values, self.values)
 
-    def features(self, k: int, near: Array, certainty: Array) -> Array:
-        """(feature, pixel) for the pixels of the class's mixed cells."""
-        rows, columns = self.mixed_cells(k)
-        features = np.empty((FEATURES, len(rows) * self.zoom**2), np.float32)
-        far = self.blurred(self.values[k], 1)
-        _describe(
-            k, rows, columns, self.fractions, self.affinity, self.kriged[k], self.values[k],
-            near, far, certainty, features,
-        )  # fmt: skip
-        return features
+    def features(
+        self, k: int, near: Array, certainty: Array
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        """Rows and columns of the class's mixed cells, and their (feature, pixel) array.
+
+        They come in batches that stay in the CPU's cache.
+        """
+        shares, step = self.fractions[k], max(_BATCH // self.zoom**2, 1)
+        cells = np.array(np.nonzero((shares > 0) & (shares < 1)))
+        far = self.blurred(self.values[k], 1) if cells.size else certainty
+        for start in range(0, cells.shape[1], step):
+            rows, columns = cells[:, start : start + step].copy()
+            features = np.empty((FEATURES, len(rows) * self.zoom**2), np.float32)
+            _describe(
+                k, rows, columns, self.fractions, self.affinity, self.kriged[k], self.values[k],
+                near, far, certainty, features,
+            )  # fmt: skip
+            yield rows, columns, features
 
     def refine(self, network: Network) -> None:
         near, certainty = self.surroundings()
-        for k in range(len(self.values)):
-            rows, columns = self.mixed_cells(k)
-            if len(rows):
-                changes = network.predict(self.features(k, near, certainty).T, 1)[:, 0]
-                _correct(self.values[k], rows, columns, changes.reshape(-1, self.zoom, self.zoom))
-        rescale(self.values, self.fractions)
+        for k, values in enumerate(self.values):
+            for rows, columns, features in self.features(k, near, certainty):
+                changes = network.predict(features.T, 1)[:, 0]
+                _correct(values, rows, columns, changes.reshape(-1, self.zoom, self.zoom))
+        _balance(self.values, self.fractions, _PASS_RESCALINGS)
+
+    def part(self, cells: Window, kept: Window) -> "Probabilities":
+        fine = (cut(one, cells, kept, self.zoom) for one in (self.kriged, self.values))
+        return Probabilities(cut(self.fractions, cells, kept), self.affinity, *fine)
 
 
 def class_affinity(samples: Sequence[Array]) -> Array:
@@ -100,44 +109,65 @@ def kriging_weights(zoom: int) -> Array:
     return kriging.weights.reshape(1, zoom, zoom, 5, 5)
 
 
-@kernel
 def rescale(values: Array, fractions: Array) -> None:
+    """Make positive values into probabilities that average to the fractions, in place."""
+    _clear_absent(values, fractions)
+    _balance(values, fractions, _RESCALINGS)
+
+
+@kernel
+def _clear_absent(values: Array, fractions: Array) -> None:
+    zoom = values.shape[1] // fractions.shape[1]
+    for k, y in np.ndindex(values.shape[:2]):
+        row, shares = values[k, y], fractions[k, y // zoom]
+        for column in range(len(shares)):
+            if not shares[column] > 0:
+                for x in range(column * zoom, (column + 1) * zoom):
+                    row[np.uint32(x)] = 0
+
+
+@kernel
+def _balance(values: Array, fractions: Array, rounds: int) -> None:
     """Sinkhorn's scaling in each cell: classes to their fractions, then pixels to one."""
-    classes, zoom = len(values), values.shape[1] // fractions.shape[1]
-    size = zoom * zoom
-    present, block, totals = np.empty(classes, np.int64), np.empty((classes, size)), np.empty(size)
+    classes, zoom = len(values), np.uint32(values.shape[1] // fractions.shape[1])
+    size, present = np.uint32(zoom * zoom), np.empty(classes, np.uint32)
+    block, scales, totals = np.empty((classes, size)), np.empty(size), np.empty(size)
     for row, column in np.ndindex(fractions.shape[1:]):
-        count = 0
+        count, top, left = 0, np.uint32(row * zoom), np.uint32(column * zoom)
         for k in range(classes):
             if fractions[k, row, column] > 0:
                 present[count], count = k, count + 1
-        for k, y, x in np.ndindex(count, zoom, zoom):
-            block[k, y * zoom + x] = values[present[k], row * zoom + y, column * zoom + x] + 1e-30
-        for _ in range(_RESCALINGS if count > 1 else 1):
-            totals[:] = 0
-            for k in range(count):
+        for k in range(np.uint32(count)):
+            for y in range(zoom):
+                for x in range(zoom):
+                    block[k, y * zoom + x] = values[present[k], top + y, left + x] + 1e-30
+        for n in range(size):
+            scales[n] = 1
+        for _ in range(rounds if count > 1 else count):
+            for n in range(size):
+                totals[n] = 0
+            for k in range(np.uint32(count)):
                 total = 0.0
                 for n in range(size):
-                    total += block[k, n]
+                    total += block[k, n] * scales[n]
                 factor = fractions[present[k], row, column] / total
                 for n in range(size):
                     block[k, n] *= factor
                     totals[n] += block[k, n]
             for n in range(size):
-                totals[n] = 1 / totals[n]
-            for k, n in np.ndindex(count, size):
-                block[k, n] *= totals[n]
-        for k, y, x in np.ndindex(classes, zoom, zoom):
-            values[k, row * zoom + y, column * zoom + x] = 0
-        for k, y, x in np.ndindex(count, zoom, zoom):
-            values[present[k], row * zoom + y, column * zoom + x] = block[k, y * zoom + x]
+                scales[n] = 1 / totals[n]
+        for k in range(np.uint32(count)):
+            for y in range(zoom):
+                for x in range(zoom):
+                    place = y * zoom + x
+                    values[present[k], top + y, left + x] = block[k, place] * scales[place]
 
 
 @kernel
 def _correct(image: Array, rows: Array, columns: Array, changes: Array) -> None:
     zoom = changes.shape[1]
     for n, i, j in np.ndindex(changes.shape):
-        y, x = rows[n] * zoom + i, columns[n] * zoom + j
+        y, x = np.uint32(rows[n] * zoom + i), np.uint32(columns[n] * zoom + j)
         image[y, x] = max(image[y, x] + changes[n, i, j] / GAIN, 0) + _LEAST
 
 

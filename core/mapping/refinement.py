@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..filters import cubic, filled, interpolator
+from ..filters import blurred, cubic, filled, interpolator
+from ..interrupt import checkpoint
 from ..network import Network
-from ..tile import Array, Axis, Geometry, Tile
+from ..tile import Array, Axis, Geometry, Tile, Window, cut
 from .allocation import allocate, class_counts
 from .appearance import Appearance
 from .probabilities import PASS_REACH, START_REACH, Probabilities, class_affinity, rescale
@@ -20,6 +21,8 @@ from .soft_then_hard import most_probable
 WEIGHTS = Path(__file__).with_name("shape_networks.json")
 # Beyond this zoom the probabilities hold no finer detail, so they are interpolated.
 FINEST_ZOOM = 8
+_MARGIN = 2  # cells that the steps after the passes reach
+_DOUBT = np.float32(0.02)  # lets the fine image overrule a probability of zero
 
 
 @dataclass(frozen=True)
@@ -36,25 +39,37 @@ class Refiner:
 
     @property
     def halo(self) -> int:
-        return 2 * START_REACH + PASS_REACH * len(_networks()) + 2
+        return 2 * START_REACH + PASS_REACH * len(_networks()) + _MARGIN
 
-    @property
-    def planes(self) -> float:
-        refining = (3 + 30 / len(self.affinity)) * min(FINEST_ZOOM / self.zoom, 1) ** 2
-        return refining + (4 if self.appearance else 1)
+    def values_held(self, cells: float) -> float:
+        working = min(self.zoom, FINEST_ZOOM) * (cells + 2 * self.halo)
+        final = self.zoom * (cells + 2 * _MARGIN)
+        return (3 + 24 / len(self.affinity)) * working**2 + (4 if self.appearance else 1) * final**2
 
-    def apply(self, tile: Tile) -> tuple[Array, Array]:
+    def apply(self, tile: Tile, core: Window) -> tuple[Array, Array]:
         fractions = np.array([filled(image, START_REACH, 0) for image in tile.coarse], np.float32)
         state = Probabilities.start(fractions, min(self.zoom, FINEST_ZOOM), self.affinity)
-        for network in _networks():
+        cells = near = tile.geometry.cells
+        for number, network in enumerate(_networks()):
+            checkpoint()
+            # The passes to come need less and less of the halo.
+            kept = tile.geometry.around(
+                core, _MARGIN + PASS_REACH * (len(_networks()) - number)
+            ).cells
+            state, near = state.part(near, kept), kept
             state.refine(network)
+        kept = tile.geometry.around(core, _MARGIN).cells
+        state, near = state.part(near, kept), kept
+        values, fractions = state.values, state.fractions
         if self.zoom > FINEST_ZOOM:
-            state = self._enlarged(state)
+            values = self._enlarged(values, fractions)
         if self.appearance:
-            _weigh_evidence(state, self.appearance.likelihoods(tile.fine))
+            likelihoods = self.appearance.likelihoods(cut(tile.fine, cells, near, self.zoom))
+            _weigh_evidence(values, fractions, likelihoods)
+        values, fractions = cut(values, near, core, self.zoom), cut(tile.coarse, cells, core)
         if not self.keep_areas:
-            return most_probable(state.values, tile.coarse), state.values
-        return allocate(state.values, class_counts(tile.coarse, self.zoom)), state.values
+            return most_probable(values, fractions), values
+        return allocate(values, class_counts(fractions, self.zoom)), values
 
     def describe(self, names: Sequence[str]) -> Iterator[str]:
         if self.appearance:
@@ -65,27 +80,26 @@ class Refiner:
                 "right on a fragmented map, but loses small patches."
             )
 
-    def _enlarged(self, state: Probabilities) -> Probabilities:
+    def _enlarged(self, values: Array, fractions: Array) -> Array:
         geometry = Geometry(
             *(
                 Axis(self.zoom / FINEST_ZOOM, 0, range(n * FINEST_ZOOM), range(n * self.zoom))
-                for n in state.fractions.shape[1:]
+                for n in fractions.shape[1:]
             )
         )
-        values = interpolator(cubic, geometry).each(state.values)
-        rescale(np.maximum(values, 1e-6, out=values), state.fractions)
-        return Probabilities(state.fractions, state.affinity, state.kriged, values)
+        values = interpolator(cubic, geometry).each(values)
+        rescale(np.maximum(values, 1e-6, out=values), fractions)
+        return values
 
 
-def _weigh_evidence(state: Probabilities, likelihoods: Array) -> None:
+def _weigh_evidence(values: Array, fractions: Array, likelihoods: Array) -> None:
     """Bayes' rule; then once more, with the change that it made to each pixel's neighbours."""
-    prior = state.values + np.float32(0.02)
-    state.values[:] = prior * likelihoods
-    rescale(state.values, state.fractions)
-    for values, before, likelihood in zip(state.values, prior, likelihoods, strict=True):
-        support = (state.blurred(values, 0) + np.float32(0.02)) / state.blurred(before, 0)
-        values[:] = before * support * likelihood
-    rescale(state.values, state.fractions)
+    prior, sigma = values + _DOUBT, max(0.22 * values.shape[1] / fractions.shape[1], 0.6)
+    values[:] = prior * likelihoods
+    rescale(values, fractions)
+    for own, before, likelihood in zip(values, prior, likelihoods, strict=True):
+        own[:] = before * likelihood * (blurred(own, sigma) + _DOUBT) / blurred(before, sigma)
+    rescale(values, fractions)
 
 
 @lru_cache

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..tile import Array, Tile
+from ..tile import Array, Tile, Window, cut, on_pixels
 from .allocation import NO_CLASS, allocate, class_counts
 from .soft_values import Setting, morans_i, soft_values
 
@@ -19,12 +19,11 @@ class Mapper(Protocol):
     @property
     def halo(self) -> int: ...
 
-    @property
-    def planes(self) -> float:
-        """About how many fine float32 images `apply` holds for each class."""
+    def values_held(self, cells: float) -> float:
+        """About how many float32 values `apply` holds per class, for a core of this side."""
 
-    def apply(self, tile: Tile) -> tuple[Array, Array]:
-        """Each pixel's class index, and the soft values by class."""
+    def apply(self, tile: Tile, core: Window) -> tuple[Array, Array]:
+        """For the `core` cells, each pixel's class index, and the soft values by class."""
 
     def describe(self, names: Sequence[str]) -> Iterator[str]: ...
 
@@ -34,7 +33,6 @@ class SoftThenHard:
     weights: Array
     allocation: str | None  # None takes the greatest soft value
     autocorrelation: Array
-    planes: float = 1.5
 
     @classmethod
     def fit(
@@ -50,11 +48,16 @@ class SoftThenHard:
     def order(self) -> Array:
         return np.argsort(-self.autocorrelation.round(9), kind="stable")
 
-    def apply(self, tile: Tile) -> tuple[Array, Array]:
-        soft = soft_values(tile.coarse, self.weights)
+    def values_held(self, cells: float) -> float:
+        return float(2 * ((cells + 2 * self.halo) * self.weights.shape[1]) ** 2)
+
+    def apply(self, tile: Tile, core: Window) -> tuple[Array, Array]:
+        zoom, cells = self.weights.shape[1], tile.geometry.cells
+        soft = cut(soft_values(tile.coarse, self.weights), cells, core, zoom)
+        fractions = cut(tile.coarse, cells, core)
         if self.allocation is None:
-            return most_probable(soft, tile.coarse), soft
-        counts = class_counts(tile.coarse, self.weights.shape[1])
+            return most_probable(soft, fractions), soft
+        counts = class_counts(fractions, zoom)
         return allocate(soft, counts, self.order if self.allocation == "moran" else None), soft
 
     def describe(self, names: Sequence[str]) -> Iterator[str]:
@@ -67,7 +70,3 @@ def most_probable(soft: Array, fractions: Array) -> Array:
     labels = soft.argmax(axis=0).astype(np.int16)
     labels[on_pixels(np.isnan(fractions[0]), soft.shape[1] // fractions.shape[1])] = NO_CLASS
     return labels
-
-
-def on_pixels(cells: Array, zoom: int) -> Array:
-    return cells.repeat(zoom, axis=-2).repeat(zoom, axis=-1)

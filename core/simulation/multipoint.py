@@ -5,12 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..assessment.pictures import busiest_crop
-from ..filters import blurred, zeroed
+from ..filters import blurred, busiest_crop, zeroed
 from ..geostat.psf import BOX
 from ..geostat.sensor import Sensor
-from ..mapping.soft_then_hard import on_pixels
-from ..tile import Array, Geometry
+from ..tile import Array, Geometry, on_pixels
 from .conditioning import Conditions
 from .pasting import HARD, PatternClasses, Rules
 from .patterns import Patterns

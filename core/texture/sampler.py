@@ -9,8 +9,7 @@ from scipy import fft, special
 from ..geostat.coherence import make_coherent
 from ..geostat.sensor import Sensor, blank_unobserved
 from ..interrupt import checkpoint
-from ..mapping.soft_then_hard import on_pixels
-from ..tile import Array, Geometry, Window
+from ..tile import Array, Geometry, Window, on_pixels
 from .operator import Operator
 from .torus import Torus, conjugate_gradients
 
@@ -55,7 +54,7 @@ class Sampler:
     @property
     def pixels(self) -> Window:
         """Of the results."""
-        return self._finer(self.scene or self.cells)
+        return (self.scene or self.cells).scaled(self.torus.zoom)
 
     def kriging(self) -> Iterator[Array]:
         blank = (np.zeros(self.torus.shape, self.torus.dtype) for _ in self.coarse)
@@ -86,7 +85,7 @@ class Sampler:
         return self._own(self.coarse[band], 1) - self._degrade(image)
 
     def _textures(self, seed: Sequence[int]) -> Iterator[Array]:
-        fields, pixels = len(self.torus.textons[0]), self._finer(self.cells)
+        fields, pixels = len(self.torus.textons[0]), self.cells.scaled(self.torus.zoom)
         noise = [
             fft.rfft2(white_noise((*seed, field), pixels, self.torus.dtype.type))
             for field in range(fields)
@@ -111,7 +110,8 @@ class Sampler:
                 missed = np.full(self.torus.cells, np.nan, image.dtype)
                 self._own(missed, 1)[:] = cells - self._degrade(image)
                 image += self._own(self.torus.krige(band, missed))
-            if psf:  # at edges the PSF is cut off, which kriging on the torus does not know
+            # At edges the PSF is cut off, which kriging on the torus does not know.
+            if psf and np.isnan(coarse[band]).any():
                 make_coherent(image, cells, Sensor(psf, geometry))
             yield image
 
@@ -161,9 +161,5 @@ class Sampler:
     def _own(self, images: Array, zoom: int | None = None) -> Array:
         """The view of a torus's images that the scene covers."""
         scene, zoom = self.scene or self.cells, zoom or self.torus.zoom
-        rows, columns = self._finer(scene, zoom).within(self._finer(self.cells, zoom))
+        rows, columns = scene.scaled(zoom).within(self.cells.scaled(zoom))
         return images[..., rows, columns]
-
-    def _finer(self, cells: Window, zoom: int | None = None) -> Window:
-        zoom = zoom or self.torus.zoom
-        return Window(*(range(span.start * zoom, span.stop * zoom) for span in cells))

@@ -154,6 +154,15 @@ def test_an_ill_matched_reference_is_reported_and_makes_no_stripes():
     assert np.diff(read("k.tif")).std() < np.diff(read("truth.tif")).std()
 
 
+def test_bytes_are_coherent_to_rounding_and_clamping_is_reported():
+    write_inputs()
+    write("coarse.tif", read("coarse.tif").clip(80) - 78, 40, dtype="uint8")
+    log = Log()
+    result = jobs.gaussiansr("coarse.tif", "reference.tif", 4, "out.tif", feedback=log)
+    assert 0 < result.coherence_error * np.ptp(read("coarse.tif")) <= 0.5
+    assert "clamped to uint8" in log.text
+
+
 def test_constant_and_tiny_inputs_give_the_trivial_answer():
     write("reference.tif", np.full((2, 12, 12), 3))
     write("coarse.tif", [np.full((3, 3), 7), np.full((3, 3), np.nan)], 40)
