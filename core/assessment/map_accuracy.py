@@ -44,7 +44,7 @@ class MapScores:
     @classmethod
     def of(cls, counts: Array) -> "MapScores":
         shares = counts.sum(axis=0) / counts.sum()
-        true, mapped = shares.sum(axis=1), shares.sum(axis=0)
+        true, mapped = (counts.sum(axis=(0, axis)) / counts.sum() for axis in (2, 1))
         chance = np.sum(true * mapped)
         return cls(
             float(100 * np.trace(shares)),

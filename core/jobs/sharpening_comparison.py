@@ -192,8 +192,9 @@ def _report(
     report.table(rows)
     report.paragraph(
         "Lower is better for ERGAS, RMSE, SAM (degrees) and the coherence error, which is the "
-        "largest misfit to the coarse input as a share of its range. Higher is better for the "
-        "rest. A ranking at reduced scale is a guide to full scale, not a proof."
+        "largest misfit to the coarse input as a share of its range, under a PSF that the methods "
+        "were not told. Higher is better for the rest. "
+        "A ranking at reduced scale is a guide to full scale, not a proof."
     )
     for note in notes:
         report.paragraph(note)
