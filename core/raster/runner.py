@@ -214,7 +214,7 @@ class Run:
         while size > 16:
             whole, half = tile_bytes(size), tile_bytes(size // 2)
             # Halving adds halo. Where that is much, or would split blocks, more memory is allowed.
-            budget = _TASKS_BYTES / 2 if whole < 3.1 * half else _TILE_BYTES
+            budget = _TASKS_BYTES / 2 if whole < 3.4 * half else _TILE_BYTES
             if whole <= max(_TASKS_BYTES if size <= BLOCK else budget, 2 * half):
                 break
             size //= 2
