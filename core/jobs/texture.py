@@ -3,31 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.fft import next_fast_len
 
 from ..errors import FinescaleError, check_choice, check_range
 from ..geostat.psf import KINDS, band_psfs
-from ..geostat.sensor import blank_unobserved
 from ..raster.encoding import Encoding
-from ..raster.layer import Band, FilePath, Inputs
+from ..raster.layer import FilePath, Inputs
 from ..raster.runner import Options, Run
 from ..raster.sampling import sample
 from ..raster.scene import Scene, common_stack
+from ..raster.writer import Writer
 from ..texture.model import TextureModel, default_window
 from ..texture.operator import Operator
-from ..texture.sampler import Sampler
-from ..texture.torus import Torus
-from ..tile import Array, Geometry, Window
-from .downscaling import Fidelity, Product, report_coherence, without_palettes
+from ..tile import Array
+from .downscaling import Product, without_palettes
 from .examples import read_examples
 from .realizations import check_ensemble, realization_bands
+from .texture_task import TextureTask, write_textures
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -84,30 +82,13 @@ def gaussiansr(
     with Run("gaussiansr", parameters, **options) as run:
         stack = common_stack(run.open("coarse", coarse), run.feedback)
         scene, count = Scene.of_stack(stack, zoom, [], run.feedback), int(realizations)
-        whole = periodic or solver == "cg"
-        _check_size(scene, whole, solver)
+        if periodic or solver == "cg":
+            _check_size(scene, solver)
         example = _read_reference(run, scene, reference)
         sensor = None if psf == "point" else band_psfs(psf, mtf, 1)[0]
         operator = Operator.of(int(zoom), sensor, _read_kernel(run, kernel) if kernel else None)
-        innovations = realization_bands(Product.per_band(None, scene, "innovation").bands, count)
-        own = without_palettes(run, scene.bands)
-        layouts: dict[str, tuple[FilePath | None, Sequence[Band], Encoding]] = {
-            "output": (
-                output,
-                realization_bands(own, count),
-                Encoding.like(own, data_type, scene.may_have_holes),
-            ),
-            "innovation": (innovation, innovations, Encoding()),
-            "kriging": (kriging, Product.per_band(None, scene, "kriging").bands, Encoding()),
-            "variance": (
-                variance,
-                Product.per_band(None, scene, "variance", "²").bands,
-                Encoding(),
-            ),
-        }
-        writers = {
-            n: run.create_raster(p, scene.grid, b, e) for n, (p, b, e) in layouts.items() if p
-        }
+        parts = {"innovation": innovation, "kriging": kriging, "variance": variance}
+        writers = _create_outputs(run, scene, count, data_type, output, parts)
         run.record("VARIABLE", "continuous")
         run.record("PSF", str(operator.psf or "custom"))
         run.feedback.info(f"Output grid: {scene.grid}.")
@@ -117,34 +98,38 @@ def gaussiansr(
         model = run.call(partial(TextureModel.fit, example, samples, operator, window), 0.08)
         _report_match(run, model)
 
-        task = _TextureTask(
-            scene, model, {name: (w.bands, w.encoding) for name, w in writers.items()}, int(seed),
-            periodic, int(iterations) if solver == "cg" else None, max(scene.grid.shape),
-        )  # fmt: skip
-        task = (
-            task
-            if whole
-            else replace(task, side=min(run.tile_size(task.bytes_needed), task.widest))
-        )
-        pieces = [
-            (w, number) for number in range(count) for w in scene.grid.window.split(task.side)
-        ]
-        totals = [Fidelity() for _ in scene.bands]
-        results = run.map(task, pieces, 0.99, task.bytes_needed(task.side))
-        for (place, number), (stored, fidelities) in zip(pieces, results, strict=True):
-            for name, values in stored.items():
-                writers[name].write(place, values, number * len(scene.bands))
-            for total, fidelity in zip(totals, fidelities, strict=True):
-                total.merge(fidelity)
-        for band, total in zip(scene.bands, totals, strict=True):
-            report_coherence(run, band, total, writers["output"].encoding, True)
-    return Textured(Path(output), max(one.error / one.span for one in totals), model.contrast)
+        layouts = {name: (writer.bands, writer.encoding) for name, writer in writers.items()}
+        steps = int(iterations) if solver == "cg" else None
+        task = TextureTask(scene, model, layouts, int(seed), periodic, steps, max(scene.grid.shape))
+        error = write_textures(run, task, writers, count)
+    return Textured(Path(output), error, model.contrast)
 
 
-def _check_size(scene: Scene, whole: bool, solver: str) -> None:
+def _create_outputs(
+    run: Run,
+    scene: Scene,
+    count: int,
+    data_type: str,
+    output: FilePath,
+    parts: Mapping[str, FilePath | None],
+) -> dict[str, Writer]:
+    own = without_palettes(run, scene.bands)
+    encoding = Encoding.like(own, data_type, scene.may_have_holes)
+    writers = {
+        "output": run.create_raster(output, scene.grid, realization_bands(own, count), encoding)
+    }
+    for name, path in parts.items():
+        if path:
+            bands = Product.per_band(path, scene, name, "²" if name == "variance" else "").bands
+            bands = realization_bands(bands, count if name == "innovation" else 1)
+            writers[name] = run.create_raster(path, scene.grid, bands, Encoding())
+    return writers
+
+
+def _check_size(scene: Scene, solver: str) -> None:
     values = math.prod(scene.grid.shape) * len(scene.bands)
     needed = math.prod(scene.grid.shape) * 8 * (16 + 6 * len(scene.bands))
-    if (solver == "cg" and values > _MOST_CG_VALUES) or (whole and needed > _MOST_WHOLE_BYTES):
+    if (solver == "cg" and values > _MOST_CG_VALUES) or needed > _MOST_WHOLE_BYTES:
         limit = f"{_MOST_CG_VALUES} values" if solver == "cg" else f"{_MOST_WHOLE_BYTES / 1e9:g} GB"
         raise FinescaleError(
             f"PERIODIC and SOLVER=cg take the whole image at once. This one has {values} values "
@@ -191,103 +176,3 @@ def _report_match(run: Run, model: TextureModel) -> None:
         )
     else:
         run.feedback.info(f"{line}.")
-
-
-@dataclass(frozen=True)
-class _TextureTask:
-    """One realization of one window of at most `side` pixels."""
-
-    scene: Scene
-    model: TextureModel
-    layouts: Mapping[str, tuple[Sequence[Band], Encoding]]
-    seed: int
-    periodic: bool
-    iterations: int | None
-    side: int
-
-    @cached_property
-    def torus(self) -> Torus:
-        """All windows share it. Its margin keeps opposite edges out of each other's reach."""
-        cells, zoom = self.scene.groups[0].geometry.cells.shape, self.model.operator.zoom
-        if self.periodic:
-            return self.model.torus(cells, np.float64)
-        spanned = -(-self.side // zoom) + bool(self.side % zoom)
-        rows, columns = (next_fast_len(min(n, spanned) + 2 * self.model.halo, True) for n in cells)
-        return self.model.torus((rows, columns), np.float64 if self.iterations else np.float32)
-
-    def __call__(self, piece: tuple[Window, int]) -> tuple[dict[str, Array], list[Fidelity]]:
-        (window, number), model = piece, self.model
-        sampler = self._sampler(window)
-        images: dict[str, Iterable[Array]] = {"output": sampler.sample((self.seed, number))}
-        if "innovation" in self.layouts or ("kriging" in self.layouts and number == 0):
-            images["kriging"] = sampler.kriging()
-        if "variance" in self.layouts and number == 0:
-            images["variance"] = sampler.variance()
-        names = [n for n in self.layouts if number == 0 or n in ("output", "innovation")]
-        stored = {
-            n: np.empty((len(model.means), *window.shape), self.layouts[n][1].dtype) for n in names
-        }
-        fidelities = []
-        for band, own in enumerate(zip(*images.values(), strict=True)):
-            results = dict(zip(images, own, strict=True))
-            if "innovation" in names:
-                results["innovation"] = results["output"] - results["kriging"]
-            for name in names:
-                self._store(name, band, results[name], sampler, window, stored[name][band])
-            fidelities.append(self._fidelity(sampler, band, results["output"], window))
-        return stored, fidelities
-
-    @property
-    def widest(self) -> int:
-        """The side up to which the torus's spectra, which all threads share, stay small."""
-        return 1024 if math.prod(self.model.texton.shape[:2]) <= 25 else 512
-
-    def bytes_needed(self, side: int) -> float:
-        bands, zoom = len(self.model.means), self.model.operator.zoom
-        planes = 10 + 2 * bands + 4 * bands * ("variance" in self.layouts)
-        return 4 * planes * (side + 2 * self.model.halo * zoom) ** 2
-
-    def _sampler(self, window: Window) -> Sampler:
-        group, model = self.scene.groups[0], self.model
-        core = group.geometry.cells_over(window)
-        starts = [s.start - (n - len(s)) // 2 for s, n in zip(core, self.torus.cells, strict=True)]
-        cells = Window(*(range(s, s + n) for s, n in zip(starts, self.torus.cells, strict=True)))
-        covered = cells.overlap(group.geometry.cells)
-        coarse = np.full((len(model.means), *cells.shape), np.nan, self.torus.dtype)
-        values = group.coarse.read(covered, np.float64)
-        coarse[(slice(None), *covered.within(cells))] = ((values.T - model.means) / model.scales).T
-        scene = None if self.periodic else covered
-        return Sampler(self.torus, model.operator, coarse, cells, scene, self.iterations)
-
-    def _fidelity(self, sampler: Sampler, band: int, image: Array, window: Window) -> Fidelity:
-        cells = self.scene.groups[0].geometry.cells_over(window)
-        with np.errstate(invalid="ignore"):
-            misfit = np.abs(
-                sampler.misfit(band, image)[cells.within(sampler.scene or sampler.cells)]
-            )
-        scale = self.model.scales[band]
-        return Fidelity.of(
-            misfit * scale,
-            sampler.coarse[band][cells.within(sampler.cells)] * scale + self.model.means[band],
-        )
-
-    def _store(
-        self, name: str, band: int, image: Array, sampler: Sampler, window: Window, target: Array
-    ) -> None:
-        scale, (bands, encoding) = float(self.model.scales[band]), self.layouts[name]
-        core, mean = window.within(sampler.pixels), float(self.model.means[band])
-        values = image[core].astype(np.result_type(image, self.scene.dtype))
-        if self.periodic:  # there the image runs on through its holes
-            geometry = Geometry.of_zoom(sampler.cells.shape, self.torus.zoom)
-            blank_unobserved(values, sampler.coarse[band], geometry)
-        values *= scale**2 if name == "variance" else scale
-        if name in ("output", "kriging"):
-            values += mean
-        encoding.store(values, bands[band], np.s_[0:, 0:], target)
-        if encoding.integer:
-            # So that coherence is measured on what is stored. An FFT cannot take the infinities
-            # that mark clamped values.
-            by_fft = self.periodic or not self.model.operator.psf
-            np.copyto(
-                image[core], (values - mean) / scale, where=np.isfinite(values) | (not by_fft)
-            )

@@ -52,19 +52,22 @@ def read_categories(path: str, tags: Mapping[str, str]) -> dict[int, str]:
     return names
 
 
-def write_sidecar(path: Path, bands: list[Mapping[int, str]]) -> None:
-    """GDAL's list of names by code, from which QGIS labels its legend."""
-    sidecar, elements = Path(f"{path}.aux.xml"), []
-    for number, names in enumerate(bands[:16], start=1):
-        if names and min(names) >= 0 and max(names) < _LONGEST_LIST:
-            items = (html.escape(names.get(code, ""), False) for code in range(max(names) + 1))
-            listed = "".join(f"<Category>{item}</Category>" for item in items)
-            elements.append(
-                f'<PAMRasterBand band="{number}"><CategoryNames>{listed}</CategoryNames>'
-                "</PAMRasterBand>"
-            )
-    if elements:
-        text = sidecar.read_text("utf-8") if sidecar.exists() else "<PAMDataset></PAMDataset>"
-        sidecar.write_text(
-            text.replace("</PAMDataset>", f"{''.join(elements)}</PAMDataset>"), "utf-8"
-        )
+def write_sidecar(path: Path, band: Band) -> None:
+    """GDAL's list of names by code, from which QGIS labels its legend.
+
+    It also holds the colours of codes above 255, which rasterio 1.3 leaves out of the file.
+    """
+    names = band.categories
+    if not names or min(names) < 0 or max(names) >= _LONGEST_LIST:
+        return
+    codes = range(max(names) + 1)
+    items = (f"<Category>{html.escape(names.get(code, ''), False)}</Category>" for code in codes)
+    content = f"<CategoryNames>{''.join(items)}</CategoryNames>"
+    if len(codes) > 256:
+        entry = '<Entry c1="{}" c2="{}" c3="{}" c4="{}"/>'
+        entries = (entry.format(*band.palette.get(code, (0, 0, 0, 0))) for code in codes)
+        content += f"<ColorTable>{''.join(entries)}</ColorTable>"
+    sidecar, end = Path(f"{path}.aux.xml"), "</PAMDataset>"
+    text = sidecar.read_text("utf-8") if sidecar.exists() else f"<PAMDataset>{end}"
+    element = f'<PAMRasterBand band="1">{content}</PAMRasterBand>'
+    sidecar.write_text(text.replace(end, element + end), "utf-8")

@@ -256,14 +256,14 @@ class Source:
             else colour.name,
             tags=tags,
         )
-        palette = read_colours(dataset.tags(index))
+        palette = {}
         if colour == ColorInterp.palette:
             with contextlib.suppress(ValueError):  # tagged as a palette, but has none
                 palette = dataset.colormap(index)
         names = read_categories(self.layer.path, dataset.tags(index)) if index == 1 else {}
         return replace(
             band,
-            palette={**palette, **self.layer.class_colours},
+            palette={**palette, **read_colours(dataset.tags(index)), **self.layer.class_colours},
             categories={**names, **self.layer.class_names},
         )
 

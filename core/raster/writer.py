@@ -90,7 +90,7 @@ class Writer:
         """
         with self._reporting():
             self._dataset.close()
-            write_sidecar(self.staged.draft, [band.categories for band in self.bands])
+            write_sidecar(self.staged.draft, self.bands[0])
             with open_dataset(str(self.staged.draft)) as written:
                 for intact in self._checks(written):
                     if not intact:

@@ -154,7 +154,8 @@ def test_codes_names_and_colours_survive_the_round_trip(codes, dtype):
     truth = np.array(codes)[class_map((48, 48), 3)]
     colours = {code: (10 * k, 200, 30, 255) for k, code in enumerate(codes)}
     with opened(write("truth.tif", truth, dtype="uint16"), "r+") as file:
-        file.write_colormap(1, colours)
+        file.write_colormap(1, {code: colours[code] for code in codes[:2]})
+        file.update_tags(1, **{f"CLASS_COLOUR_{codes[2]}": "#14c81e"})
         file.update_tags(1, **{f"CLASS_NAME_{codes[1]}": "wood & <heath>"})
     jobs.classfractions("truth.tif", "fractions.tif", zoom=4)
     assert read("fractions.tif") == pytest.approx(shares_of(truth, codes, 4))
