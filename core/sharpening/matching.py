@@ -80,7 +80,9 @@ def temper_psf(tiles: Sequence[Tile], psf: Psf, evidence: str) -> tuple[Psf, str
         bands = list(zip(*(tile.coarse for tile in tiles), strict=True))
         mtf = safe_mtf(bands, list(zip(*residuals, strict=True)), psf.mtf)
         if mtf > psf.mtf:
-            psf = Psf("gaussian", mtf) if mtf <= _SHARPEST_GAUSSIAN else BOX
+            # Where the two are far apart, no Gaussian describes the data, and a box rings least.
+            suits = mtf <= min(_SHARPEST_GAUSSIAN, 1.5 * psf.mtf)
+            psf = Psf("gaussian", mtf) if suits else BOX
             evidence += " Undoing that much blur would amplify noise, so less is assumed."
     return psf, f"PSF: {psf}, estimated. {evidence}"
 
