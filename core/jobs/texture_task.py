@@ -40,7 +40,7 @@ class TextureTask:
         if self.periodic:
             return self.model.torus(cells, np.float64)
         spanned = -(-self.side // zoom) + bool(self.side % zoom)
-        rows, columns = (next_fast_len(min(n, spanned) + 2 * self.model.halo, True) for n in cells)
+        rows, columns = (next_fast_len(min(n, spanned) + 2 * self.model.halo) for n in cells)
         return self.model.torus((rows, columns), np.float64 if self.iterations else np.float32)
 
     def __call__(self, piece: tuple[Window, int]) -> tuple[dict[str, Array], list[Fidelity]]:

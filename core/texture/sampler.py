@@ -4,36 +4,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft
 
 from ..geostat.coherence import make_coherent
 from ..geostat.sensor import Sensor, blank_unobserved
 from ..interrupt import checkpoint
 from ..tile import Array, Geometry, Window, on_pixels
+from .noise import white_noise
 from .operator import Operator
 from .torus import Torus, conjugate_gradients
 
-_NOISE_BLOCK = 128
 _EDGE_DRAWS = 32
 _LEAST_COVER = 0.5
-# Looking normal values up is several times faster than drawing them.
-_QUANTILES = special.ndtri((np.arange(1 << 16) + 0.5) / (1 << 16)).astype(np.float32)
-
-
-def white_noise(seed: Sequence[int], pixels: Window, dtype: type) -> Array:
-    """A pixel's value depends only on the seed and its place, so that tiles agree."""
-    noise: Array = np.empty(pixels.shape, dtype)
-    rows, columns = (range(s.start // _NOISE_BLOCK, -(-s.stop // _NOISE_BLOCK)) for s in pixels)
-    for place in ((row, column) for row in rows for column in columns):
-        bits = np.random.SFC64([*seed, *(n % 2**31 for n in place)]).random_raw(
-            _NOISE_BLOCK**2 // 4
-        )
-        block = bits.view(np.uint16).reshape(_NOISE_BLOCK, _NOISE_BLOCK)
-        own = Window(*(range(n * _NOISE_BLOCK, (n + 1) * _NOISE_BLOCK) for n in place))
-        noise[own.overlap(pixels).within(pixels)] = _QUANTILES.take(
-            block[own.overlap(pixels).within(own)], mode="wrap"
-        )
-    return noise
 
 
 @dataclass(frozen=True)

@@ -61,8 +61,8 @@ class Torus:
         """From the half spectra of the noise fields."""
         total = self.textons[band][0] * noise[0]
         for texton, field in zip(self.textons[band][1:], noise[1:], strict=True):
-            total += texton * field
-        return fft.irfft2(total, self.shape, overwrite_x=True)
+            _add_product(texton.ravel(), field.ravel(), total.reshape(-1))
+        return self._image(total)
 
     def degrade(self, image: Array) -> Array:
         blurred = fft.irfft2(fft.rfft2(image) * self.spread.conj(), self.shape)
@@ -80,8 +80,7 @@ class Torus:
                 values,
                 self.tolerance,
             )
-        spectrum = self.tiled(fft.fft2(weights), self.gains[band])
-        return fft.irfft2(spectrum, self.shape, overwrite_x=True)
+        return self._image(self.tiled(fft.fft2(weights), self.gains[band]))
 
     def whiten(self, band: int, coarse: Array) -> Array:
         return fft.irfft2(fft.rfft2(coarse) / self.grams[band], self.cells)
@@ -101,6 +100,10 @@ class Torus:
         )
         total = fft.irfft2(self.power(band), self.shape)[0, 0]
         return np.maximum(total - explained.sum(axis=(0, 2)), 0)
+
+    def _image(self, spectrum: Array) -> Array:
+        """Overwrites `spectrum`. `irfft2` would copy it first, which takes a third of its time."""
+        return fft.irfft(fft.ifft(spectrum, axis=0, overwrite_x=True), self.shape[1])
 
 
 def smooth_power(shape: tuple[int, int], zoom: int) -> Array:
@@ -146,3 +149,9 @@ def _tile(of_cells: Array, spectrum: Array, product: Array) -> None:
             source, target = spectrum[y, left:], product[y, left:]
             for (x,) in np.ndindex(min(width, len(source))):
                 target[x] = cells[x] * source[x]
+
+
+@kernel
+def _add_product(first: Array, second: Array, total: Array) -> None:
+    for n in range(len(total)):
+        total[n] += first[n] * second[n]
