@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .jit import kernel
-from .tile import Array
+from .tile import Array, pooled
 
 # Variation below this share of a variable's size is float32 rounding, not signal.
 FLAT = 5e-7
@@ -24,9 +24,7 @@ class Moments:
     @classmethod
     def of(cls, stacks: Sequence[Array]) -> "Moments":
         """From arrays of (variable, ...)."""
-        samples = np.concatenate(
-            [stack.reshape(len(stack), -1) for stack in stacks], axis=1, dtype=np.float64
-        )
+        samples = pooled(stacks, np.float64)
         samples = np.compress(~np.isnan(samples).any(axis=0), samples, axis=1)
         count = samples.shape[1]
         mean = samples.sum(axis=1) / max(count, 1)

@@ -4,7 +4,7 @@ Coarse pixels are called cells throughout. NaN marks nodata in every array.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -172,6 +172,11 @@ def leading(tiles: Sequence[Tile], cells: int) -> list[Tile]:
     return list(tiles[: int(np.count_nonzero(before < cells))])
 
 
+def pooled(stacks: Iterable[Array], dtype: type | None = None) -> Array:
+    """Arrays of (variable, ...) as one of (variable, sample)."""
+    return np.concatenate([one.reshape(len(one), -1) for one in stacks], axis=1, dtype=dtype)
+
+
 def on_pixels(cells: Array, zoom: int) -> Array:
     return cells.repeat(zoom, axis=-2).repeat(zoom, axis=-1)
 
@@ -180,3 +185,8 @@ def cut(images: Array, cells: Window, part: Window, zoom: int = 1) -> Array:
     """A part of images that have `zoom` pixels for each of `cells`."""
     rows, columns = part.scaled(zoom).within(cells.scaled(zoom))
     return np.ascontiguousarray(images[:, rows, columns])
+
+
+def indicator(codes: Array, code: int) -> Array:
+    """One where a class map has this code, zero where it has another, and NaN in its holes."""
+    return (codes == code) + 0 * codes

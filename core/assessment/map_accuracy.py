@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..tile import Array
+from ..tile import Array, on_pixels
 from .image_quality import quotient
 from .tables import Cell, defined
 
@@ -25,7 +25,7 @@ def confusion_counts(labels: Array, reference: Array, classes: int, zoom: int | 
                 (np.minimum, np.where(reference < 0, classes, reference)),
             )
         )
-        mixed = (most > least).repeat(zoom, 0).repeat(zoom, 1)[: len(labels), : labels.shape[1]]
+        mixed = on_pixels(most > least, zoom)[: len(labels), : labels.shape[1]]
     keys = (mixed * classes + reference.astype(np.int64)) * classes + labels
     counts = np.bincount(keys[(labels >= 0) & (reference >= 0)], minlength=2 * classes**2)
     return counts.reshape(2, classes, classes)

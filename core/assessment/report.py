@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
+from ..raster.categories import as_hex
 from ..tile import Array
 from ..version import VERSION
 from .tables import Cell, defined
@@ -58,7 +59,7 @@ class Report:
 
     def legend(self, names: Sequence[str], colours: Sequence[tuple[int, ...]]) -> None:
         keys = (
-            f'<span style="color: #{bytes(colour).hex()}">&#9632;</span>&nbsp;{escape(name)}'
+            f'<span style="color: {as_hex(colour)}">&#9632;</span>&nbsp;{escape(name)}'
             for name, colour in zip(names, colours, strict=True)
         )
         self._parts.append(f"<p>{' &ensp;'.join(keys)}</p>")

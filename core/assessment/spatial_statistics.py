@@ -7,7 +7,7 @@ from scipy import fft, ndimage
 
 from ..geostat.variogram_map import by_direction, pair_sums
 from ..texture.texton import periodic_component
-from ..tile import Array
+from ..tile import Array, indicator
 from .image_quality import quotient
 
 _RINGS = 32
@@ -47,7 +47,7 @@ class Statistics:
         valid = image[image == image]
         if yardstick.edges is None or yardstick.thresholds is None:
             masks = [image == code for code in yardstick.codes]
-            channels = [mask + 0 * image for mask in masks]
+            channels = [indicator(image, code) for code in yardstick.codes]
             counts = np.sum(masks, axis=(1, 2))
         else:
             masks, channels = [image > threshold for threshold in yardstick.thresholds], [image]

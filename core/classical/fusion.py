@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..filters import REACH, filled, interpolator, polynomial
-from ..geostat.psf import Psf
-from ..geostat.sensor import blank_unobserved
+from ..geostat.psf import BOX, Psf
+from ..geostat.sensor import Sensor, blank_unobserved
 from ..jit import kernel
 from ..regression import Moments, reciprocal
 from ..sharpening.method import OUTPUT
@@ -75,6 +75,12 @@ def expanded_bands(tile: Tile) -> Iterator[Array]:
         fine = expand(coarse, tile.geometry)
         blank_unobserved(fine, coarse, tile.geometry)
         yield fine
+
+
+def fill_from_pan(low: Array, tile: Tile) -> None:
+    """Where a coarse stand-in for PAN is missing, PAN's own cell means take its place."""
+    if np.isnan(low).any():
+        np.copyto(low, Sensor(BOX, tile.geometry).view(tile.fine)[0], where=np.isnan(low))
 
 
 def fine_moments(tiles: Sequence[Tile], images: Callable[[Tile], Iterable[Array]]) -> Moments:

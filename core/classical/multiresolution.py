@@ -26,6 +26,7 @@ from .fusion import (
     Fusion,
     expand,
     expanded_bands,
+    fill_from_pan,
     fine_moments,
     inject_ratio,
     matching,
@@ -240,8 +241,7 @@ def _wavelet(half: tuple[float, ...], geometry: Geometry) -> Separable:
 
 def _reduce(tile: Tile) -> Array:
     low = _wavelet(_REDUCTION, tile.geometry)(tile.fine[0])
-    if np.isnan(low).any():
-        np.copyto(low, Sensor(BOX, tile.geometry).view(tile.fine)[0], where=np.isnan(low))
+    fill_from_pan(low, tile)
     return low
 
 

@@ -9,7 +9,15 @@ from ..geostat.psf import BOX, Psf
 from ..geostat.sensor import Sensor
 from ..regression import Moments, Regression, add_scaled, reciprocal
 from ..tile import Array, Tile
-from .fusion import Fusion, expand, expanded_bands, fine_moments, matching, pan_and_bands
+from .fusion import (
+    Fusion,
+    expand,
+    expanded_bands,
+    fill_from_pan,
+    fine_moments,
+    matching,
+    pan_and_bands,
+)
 
 _PRACS_BETA = 0.95  # the paper's value for 11-bit data
 
@@ -49,8 +57,7 @@ def _substitution(moments: Moments, weights: Array, in_pan_units: bool = False) 
 
 def _substitute(intensity: Regression, gains: Array, tile: Tile) -> Iterator[Array]:
     low = intensity.predict(tile.coarse)
-    if np.isnan(low).any():  # where another band is missing, PAN itself stands in
-        np.copyto(low, Sensor(BOX, tile.geometry).view(tile.fine)[0], where=np.isnan(low))
+    fill_from_pan(low, tile)
     for coarse, gain in zip(tile.coarse, gains, strict=True):
         fine = expand(coarse - float(gain) * low, tile.geometry)
         add_scaled(fine, gain, tile.fine[0])

@@ -38,7 +38,7 @@ def classfractions(
     with Run("classfractions", {"zoom": zoom}, **options) as run:
         stack = common_stack([open_class_map(run, "map", map)], run.feedback)
         geometry = coarse_geometry(run, stack, zoom, like)
-        run.limit_cache(1200 / stack.grid.shape[0])
+        run.limit_cache_for_tiles(stack.grid)
         legend = find_legend(run, [stack], 0.4)
         grid = stack.grid.of_cells(geometry)
         writer = run.create_raster(output, grid, legend.fraction_bands(), Encoding())
@@ -77,9 +77,9 @@ def find_legend(run: Run, stacks: Sequence[Stack], until: float) -> Legend:
     return Legend.of(codes, names, colours)
 
 
-def fractions_of(labels: Array, classes: int, geometry: Geometry) -> Array:
-    sensor, holes = Sensor(BOX, geometry), np.where(labels < 0, np.float32(np.nan), np.float32(0))
-    return np.array([sensor.degrade(holes + (labels == k)) for k in range(classes)])
+def fractions_of(labels: Array, legend: Legend, geometry: Geometry) -> Array:
+    sensor = Sensor(BOX, geometry)
+    return np.array([sensor.degrade(one) for one in legend.indicators(labels)])
 
 
 def _codes(stack: Stack, window: Window) -> list[int]:
@@ -91,4 +91,4 @@ def _fractions_task(
 ) -> tuple[dict[str, Array], None]:
     geometry = geometry.seeing(cells, 0)
     labels = legend.decode(stack.read(geometry.pixels, np.float64)[0])
-    return {"output": fractions_of(labels, len(legend.codes), geometry)}, None
+    return {"output": fractions_of(labels, legend, geometry)}, None

@@ -125,7 +125,7 @@ def downscale(
         if product.path:
             writers[name] = run.create_raster(product.path, scene.grid, product.bands, Encoding())
     run.feedback.info(f"Output grid: {scene.grid}.")
-    run.limit_cache(1200 / scene.grid.shape[0])
+    run.limit_cache_for_tiles(scene.grid)
 
     models = []
     for number, group in enumerate(scene.groups, start=1):

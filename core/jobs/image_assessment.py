@@ -82,7 +82,7 @@ def assessimage(
         inputs = _like(images, run.open("coarse", coarse)) if coarse else []
         pan = run.open("fine", fine) if fine else []
         table = run.create_text(output) if output else None
-        run.limit_cache(1200 / images[0].grid.shape[0])
+        run.limit_cache_for_tiles(images[0].grid)
         scene = Scene.of_pair(inputs, [*images, *pan], run.feedback) if inputs else None
         measures: _Measures = {}
         if truths:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Callable, Sequence
 from dataclasses import astuple
 from functools import partial
@@ -48,7 +47,7 @@ def assessmap(
     with Run("assessmap", {}, **options) as run:
         own, truth = open_class_map(run, "map", map), open_class_map(run, "reference", reference)
         table = run.create_text(output) if output else None
-        zoom = zoom or _recorded_zoom(own.tags.get("FINESCALE_PARAMETERS", "{}"))
+        zoom = zoom or own.recorded_number("zoom")
         if zoom:
             check_zoom(zoom)
         else:
@@ -56,7 +55,7 @@ def assessmap(
         common_stack([own, truth], run.feedback, categorical=True)  # refuses maps that do not meet
         # On the map's whole grid, whose corner is the coarse pixels' corner.
         stacks = [Stack(own.grid.north_up(), [one], categorical=True) for one in (truth, own)]
-        run.limit_cache(1200 / own.grid.shape[0])
+        run.limit_cache_for_tiles(own.grid)
         legend = find_legend(run, stacks, 0.5)
         side = 1024 // int(zoom or 1) * int(zoom or 1)
         task = partial(_confuse, stacks, legend, int(zoom or 0))
@@ -73,13 +72,6 @@ def assessmap(
         if table:
             table.write_text(as_csv(class_table(counts, legend.codes, legend.names)))
     return scores
-
-
-def _recorded_zoom(parameters: str) -> int | None:
-    try:
-        return int(json.loads(parameters)["zoom"])
-    except (ValueError, KeyError, TypeError):
-        return None
 
 
 def _confuse(stacks: Sequence[Stack], legend: Legend, zoom: int, window: Window) -> Array:
@@ -119,7 +111,7 @@ def comparemapping(
         if len(legend.codes) < 2:
             raise FinescaleError(f"Layer {stack.label} has one class here. Choose a richer map.")
         truth, classes = legend.decode(values), len(legend.codes)
-        shares = fractions_of(truth, classes, geometry)
+        shares = fractions_of(truth, legend, geometry)
         path = scratch.write(
             "fractions", shares, stack.grid.of_cells(geometry), legend.fraction_bands()
         )

@@ -200,7 +200,7 @@ def _map(
         if path
     }
     run.feedback.info(f"Output grid: {scene.grid}.")
-    run.limit_cache(1200 / scene.grid.shape[0])
+    run.limit_cache_for_tiles(scene.grid)
     normalise, tiles = sample_fractions(run, scene)
     model = fit(tiles)
     for line in model.describe(legend.names):

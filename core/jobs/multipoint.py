@@ -21,6 +21,7 @@ from ..simulation.multipoint import MultiPoint, Reduction, Settings
 from ..simulation.pasting import SOFT_RULES, Rules
 from ..simulation.patterns import Patterns, atlas_of
 from ..tile import Array, on_pixels
+from .downscaling import COHERENCE_LIMIT
 from .ensemble import Ensemble
 from .hard_data import conditions_with
 from .naming import named
@@ -171,7 +172,7 @@ class _Realize:
 
 def _report(run: Run, error: float, settings: Settings, has_hard_data: bool) -> None:
     line = f"Measured coherence: the largest misfit is {error:.2g} of the range"
-    rounding = 1 / settings.zoom**2 if settings.categorical else 1e-4
+    rounding = 1 / settings.zoom**2 if settings.categorical else COHERENCE_LIMIT
     if not settings.refine:
         run.feedback.info(f"{line}. The published method only approximates the coarse data.")
     elif error > rounding:

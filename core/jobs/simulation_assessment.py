@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -26,7 +25,7 @@ from ..raster.runner import Options, Run
 from ..raster.scene import Scene
 from ..raster.source import Source
 from ..raster.stack import Stack
-from ..tile import Array
+from ..tile import Array, indicator
 from .comparing import fullest_crop
 from .examples import read_examples
 from .mapping import sample_fractions
@@ -112,11 +111,8 @@ def assesssimulation(
 
 
 def _bands_per_realization(source: Source, examples: Sequence[Source]) -> int:
-    try:
-        count = int(json.loads(source.tags["FINESCALE_PARAMETERS"])["realizations"])
-        bands = max(len(source.bands) // count, 1)
-    except (KeyError, ValueError, TypeError, ZeroDivisionError):
-        bands = len(examples[0].bands)
+    count = source.recorded_number("realizations")
+    bands = max(len(source.bands) // count, 1) if count else len(examples[0].bands)
     if len(source.bands) % bands:
         raise FinescaleError(
             f"Layer {source.label} has {len(source.bands)} bands, which is no multiple of the "
@@ -148,7 +144,7 @@ class _Realizations:
         return Stack(self.grid, [own]).read(self._window, np.float64)
 
     def degraded(self, image: Array, codes: Sequence[int]) -> Array:
-        channels = [(image == code) + 0 * image for code in codes] or [image]
+        channels = [indicator(image, code) for code in codes] or [image]
         return np.array([self._sensor.degrade(one) for one in channels] if self._sensor else 0.0)
 
     def coarse(self, run: Run, codes: Sequence[int]) -> Array | None:

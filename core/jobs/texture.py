@@ -92,7 +92,7 @@ def gaussiansr(
         run.record("VARIABLE", "continuous")
         run.record("PSF", str(operator.psf or "custom"))
         run.feedback.info(f"Output grid: {scene.grid}.")
-        run.limit_cache(1200 / scene.grid.shape[0])
+        run.limit_cache_for_tiles(scene.grid)
         samples = [tile.coarse for tile in sample(run, scene, scene.groups[0], 0.02)]
         window = default_window(example, int(zoom)) if lag_window is None else lag_window
         model = run.call(partial(TextureModel.fit, example, samples, operator, window), 0.08)

@@ -52,7 +52,7 @@ def unmix(
         )
     with Run("unmix", {"scale": scale, "class_field": class_field}, **options) as run:
         stack = common_stack(run.open("image", image), run.feedback)
-        run.limit_cache(1200 / stack.grid.shape[0])
+        run.limit_cache_for_tiles(stack.grid)
         run.protect(endmembers, training)
         if training:
             legend, spectra = _from_polygons(run, stack, as_features(training), class_field)

@@ -13,7 +13,7 @@ from ..raster.runner import Run
 from ..raster.scene import Scene
 from ..raster.source import Source
 from ..simulation.conditioning import Conditions
-from ..tile import Array
+from ..tile import Array, pooled
 from .downscaling import without_palettes
 from .examples import MOST_VALUES, read_examples
 from .mapping import sample_fractions
@@ -65,9 +65,7 @@ class Classes:
 
     def channels(self, values: Array) -> Array:
         """NaN for nodata, and for codes that are not in the legend."""
-        labels = self.legend.decode(values[0])
-        holes = np.where(labels < 0, np.float32(np.nan), np.float32(0))
-        return np.array([holes + (labels == k) for k in range(len(self.legend.codes))])
+        return np.array(list(self.legend.indicators(self.legend.decode(values[0]))))
 
     def stored(self, labels: Array, missing: Array) -> Array:
         return self.legend.encode(np.where(missing, -1, labels))
@@ -117,7 +115,7 @@ def _looks_categorical(run: Run, sources: Sequence[Source], cells: Array) -> boo
 
 
 def _measurements(run: Run, scene: Scene, images: Sequence[Array], cells: Array) -> Measurements:
-    values = np.concatenate([image.reshape(len(image), -1) for image in images], axis=1)
+    values = pooled(images)
     means, deviations = np.nanmean(values, axis=1), np.nanstd(values, axis=1)
     if not deviations.any():
         raise FinescaleError("TRAINING is constant, so it has no patterns. Choose another image.")

@@ -17,7 +17,7 @@ from ..raster.layer import FilePath, Inputs
 from ..raster.runner import Options, Run
 from ..raster.scene import common_stack
 from ..raster.stack import Stack
-from ..tile import Array, Window, widened
+from ..tile import Array, Window, indicator, widened
 from .class_maps import find_legend, open_class_map
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def variogram(
         sources = [open_class_map(run, "image", image)] if is_map else run.open("image", image)
         stack = common_stack(sources, run.feedback)
         table, page = (run.create_text(path) if path else None for path in (output, plot))
-        run.limit_cache(1200 / stack.grid.shape[0])
+        run.limit_cache_for_tiles(stack.grid)
         legend = find_legend(run, [stack], 0.1) if is_map else None
         names = legend.names if legend else [band.name for band in stack.bands]
         task = partial(_tile_sums, stack, legend.codes if legend else (), int(lags))
@@ -78,5 +78,5 @@ def _tile_sums(stack: Stack, codes: tuple[int, ...], lags: int, window: Window) 
     around = Window(*(widened(span, lags) for span in window)).overlap(stack.grid.window)
     anchors, images = np.zeros(around.shape, bool), stack.read(around, np.float64)
     anchors[window.within(around)] = True
-    channels = ((images[0] == code) + 0 * images[0] for code in codes) if codes else iter(images)
+    channels = (indicator(images[0], code) for code in codes) if codes else iter(images)
     return np.array([pair_sums(channel, channel, lags, anchors) for channel in channels])

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..filters import zeroed
 from ..regression import Moments, mixed
-from ..tile import Array, Tile, leading
+from ..tile import Array, Tile, leading, pooled
 from .probabilities import rescale
 
 _PIXELS = 300_000
@@ -32,7 +32,7 @@ class Appearance:
         if not len(whitening):
             return None
         images = [mixed(whitening, tile.fine, moments.mean).astype(np.float32) for tile in tiles]
-        values = np.concatenate([image.reshape(len(image), -1) for image in images], axis=1)
+        values = pooled(images)
         valid = ~np.isnan(values[0])
         model = None
         for _ in range(_ROUNDS):
@@ -41,8 +41,8 @@ class Appearance:
                 shape = (len(tile.coarse), *tile.fine.shape[1:])
                 own = model.likelihoods(tile.fine) if model else np.ones(shape, np.float32)
                 rescale(own, zeroed(tile.coarse.astype(np.float32)))
-                shares.append(own.reshape(len(own), -1))
-            weights = np.concatenate(shares, axis=1)[:, valid]
+                shares.append(own)
+            weights = pooled(shares)[:, valid]
             model = cls(whitening, moments.mean, *_class_statistics(values[:, valid], weights))
         return model
 

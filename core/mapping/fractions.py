@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..tile import Array
+from ..tile import Array, pooled
 
 _TOLERANCE = 1e-3
 
@@ -33,7 +33,7 @@ class Normaliser:
         return values / np.where(totals > 0, totals, np.nan)
 
     def notes(self, samples: Sequence[Array]) -> Iterator[str]:
-        values = np.concatenate([self._with_zeros(s).reshape(len(s), -1) for s in samples], axis=1)
+        values = pooled(map(self._with_zeros, samples))
         values = values[:, ~np.isnan(values).any(axis=0)]
         totals, whole = values.sum(axis=0), self.whole if self.whole == 100 else 1
         if whole == 100:

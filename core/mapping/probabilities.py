@@ -11,12 +11,11 @@ from functools import lru_cache
 import numpy as np
 
 from ..filters import blurred
-from ..geostat.kriging import Kriging
+from ..geostat.interpolators import interpolating_kriging
 from ..geostat.psf import BOX
-from ..geostat.variogram import Variogram
 from ..jit import kernel
 from ..network import Network
-from ..tile import Array, Geometry, Window, cut
+from ..tile import Array, Geometry, Window, cut, pooled
 from .soft_values import soft_values
 
 FEATURES = 23
@@ -95,7 +94,7 @@ class Probabilities:
 
 def class_affinity(samples: Sequence[Array]) -> Array:
     """How much more often than by chance each class shares a cell with each other, as a log."""
-    values = np.concatenate([one.reshape(len(one), -1) for one in samples], axis=1)
+    values = pooled(samples)
     values = values[:, values.max(axis=0) < 1]
     shared = np.einsum("in,jn->ij", values, values, dtype=float) * (1 - np.eye(len(values)))
     totals = shared.sum(axis=1, keepdims=True) + 1e-9
@@ -105,7 +104,7 @@ def class_affinity(samples: Sequence[Array]) -> Array:
 
 @lru_cache
 def kriging_weights(zoom: int) -> Array:
-    kriging = Kriging.solve(Variogram("exponential", 1, 6), BOX, Geometry.of_zoom((1, 1), zoom))
+    kriging = interpolating_kriging(BOX, Geometry.of_zoom((1, 1), zoom))
     return kriging.weights.reshape(1, zoom, zoom, 5, 5)
 
 

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..filters import Shape, cubic, filled, linear
-from ..geostat.deconvolution import fit_variogram
-from ..geostat.kriging import RADIUS, Kriging
+from ..filters import REACH, Shape, cubic, filled, linear
+from ..geostat.interpolators import fit_kriging
+from ..geostat.kriging import RADIUS
 from ..geostat.psf import BOX
 from ..jit import kernel
-from ..tile import Array, Geometry
+from ..tile import Array, Geometry, pooled
 
 
 @dataclass(frozen=True)
@@ -41,11 +41,11 @@ def srbf(setting: Setting) -> Array:
 
 
 def bilinear(setting: Setting) -> Array:
-    return _interpolation(linear, 1, setting)
+    return _interpolation(linear, setting)
 
 
 def bicubic(setting: Setting) -> Array:
-    return _interpolation(cubic, 2, setting)
+    return _interpolation(cubic, setting)
 
 
 def sam(setting: Setting) -> Array:
@@ -59,11 +59,10 @@ def sam(setting: Setting) -> Array:
 def kriging(setting: Setting) -> Array:
     """Area-to-point kriging, with each class's own variogram."""
     geometry, side = Geometry.of_zoom((1, 1), setting.zoom), 2 * RADIUS + 1
-    variograms = (
-        fit_variogram(images, "exponential", BOX, geometry)
+    weights = [
+        fit_kriging(images, "exponential", BOX, geometry).weights
         for images in zip(*setting.samples, strict=True)
-    )
-    weights = [Kriging.solve(variogram, BOX, geometry).weights for variogram in variograms]
+    ]
     return np.reshape(weights, (-1, setting.zoom, setting.zoom, side, side))
 
 
@@ -84,7 +83,7 @@ def soft_values(fractions: Array, weights: Array) -> Array:
 
 def morans_i(samples: Sequence[Array]) -> Array:
     """Each class's autocorrelation between cells that touch; zero if it is constant."""
-    values = np.concatenate([one.reshape(len(one), -1) for one in samples], axis=1, dtype=float)
+    values = pooled(samples, float)
     values = values[:, ~np.isnan(values[0])]
     means, variances = values.mean(axis=1)[:, None, None], values.var(axis=1)
     sums, pairs = np.zeros(len(values)), 0
@@ -112,7 +111,8 @@ def _gaussian_basis(setting: Setting, points: Array) -> Array:
     return _both_axes(np.linalg.solve(system, basis(setting.centres).T).T)
 
 
-def _interpolation(shape: Shape, radius: int, setting: Setting) -> Array:
+def _interpolation(shape: Shape, setting: Setting) -> Array:
+    radius = REACH[shape]
     return _both_axes(shape(setting.centres[:, None] - np.arange(-radius, radius + 1)))
 
 

@@ -2,7 +2,7 @@
 
 import colorsys
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -91,6 +91,11 @@ class Legend:
         codes = np.array(self.codes)[order]
         places = np.searchsorted(codes, values).clip(0, len(codes) - 1)
         return np.where(codes[places] == values, order[places], -1).astype(np.int16)
+
+    def indicators(self, labels: Array) -> Iterator[Array]:
+        """Each class's float32 indicator, from class indices."""
+        holes = np.where(labels < 0, np.float32(np.nan), np.float32(0))
+        return (holes + (labels == k) for k in range(len(self.codes)))
 
 
 def recorded_codes(bands: Sequence[Band]) -> list[int]:

@@ -30,6 +30,7 @@ Result = TypeVar("Result")
 
 # Fixed, so that a scene always gives the same sample, and so the same output.
 SAMPLING_SEED = 0
+_TILE_ROWS = 1200
 _LARGEST_TILE = 1024
 _TILE_BYTES = 96 << 20
 # What all running tasks may hold together. It, not the core count, limits a large machine.
@@ -207,6 +208,10 @@ class Run:
     def limit_cache(self, share: float) -> None:
         """Bound GDAL's cache to what reading `share` of the inputs' height at a time needs."""
         self._cleanup.enter_context(limited_cache(cache_needed(self._sources, share)))
+
+    def limit_cache_for_tiles(self, grid: Grid) -> None:
+        """For reading a row of the largest tiles of `grid`, with their halo."""
+        self.limit_cache(_TILE_ROWS / grid.shape[0])
 
     def tile_size(self, tile_bytes: Callable[[int], float]) -> int:
         """The side of the tiles: whole blocks, unless a task of that size needs too much memory."""

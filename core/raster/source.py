@@ -1,6 +1,7 @@
 """One input file, read as scaled floats with NaN for every kind of nodata."""
 
 import contextlib
+import json
 import math
 import threading
 import warnings
@@ -102,6 +103,13 @@ class Source:
             return self._fingerprint == _fingerprint(self._dataset)
         except (RasterioError, OSError):
             return False
+
+    def recorded_number(self, parameter: str) -> int | None:
+        """A whole-number parameter of the Finescale run that wrote this file, if one did."""
+        try:
+            return int(json.loads(self.tags["FINESCALE_PARAMETERS"])[parameter])
+        except (KeyError, ValueError, TypeError):
+            return None
 
     def of_bands(self, positions: Sequence[int]) -> "Source":
         """Some of the bands, through the same open file."""

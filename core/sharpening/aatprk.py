@@ -16,7 +16,7 @@ from .atprk import (
     RESIDUAL,
     TREND,
     VARIANCE,
-    CoarseView,
+    Finisher,
     band_samples,
     kriging_halo,
     masked_like,
@@ -116,22 +116,23 @@ class Aatprk:
         return 8 + covariates * (3 + covariates / 2)
 
     def apply(self, tile: Tile, products: Collection[str]) -> Iterator[dict[str, Array]]:
-        views = {psf: CoarseView.of(tile, psf) for psf in set(self.psfs)}
+        finishers = {psf: Finisher.of(tile, psf) for psf in set(self.psfs)}
+        seen = {psf: finish.sensor.view(tile.fine) for psf, finish in finishers.items()}
         to_pixels = interpolator(nearest, tile.geometry)
         for coarse, psf, regression, kriging in zip(
             tile.coarse, self.psfs, self.regressions, self.krigings, strict=True
         ):
-            view = views[psf]
-            coefficients = regression.coefficients(coarse, view.covariates).astype(coarse.dtype)
+            finish = finishers[psf]
+            coefficients = regression.coefficients(coarse, seen[psf]).astype(coarse.dtype)
             trend = to_pixels(coefficients[-1])
             for slopes, covariate in zip(coefficients[:-1], tile.fine, strict=True):
                 term = to_pixels(slopes)
                 trend += np.multiply(term, covariate, out=term)
             # The same as eq. 14 for box footprints. Wider ones see several cells' coefficients.
-            residual = coarse - view.sensor.degrade_everywhere(trend)
+            residual = coarse - finish.sensor.degrade_everywhere(trend)
             fine = kriging.predict(residual, tile.geometry)
             fine += trend
-            view.finish(fine, coarse)
+            finish(fine, coarse)
             results = {OUTPUT: fine}
             if TREND in products or RESIDUAL in products:
                 results |= parts(fine, trend)

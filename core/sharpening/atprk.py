@@ -4,13 +4,13 @@ Each band is a linear trend in the covariates plus its kriged coarse residual. W
 covariates the trend is a constant, and this is plain area-to-point kriging.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..geostat.coherence import coherence_halo, make_coherent
-from ..geostat.deconvolution import fit_variogram
+from ..geostat.interpolators import fit_kriging
 from ..geostat.kriging import RADIUS, Kriging
 from ..geostat.psf import Psf
 from ..geostat.sensor import Sensor, blank_unobserved
@@ -42,14 +42,15 @@ class Atprk:
         return cls(tuple(psfs), tuple(regressions), tuple(krigings), kriging_halo(psfs, geometry))
 
     def apply(self, tile: Tile, products: Collection[str]) -> Iterator[dict[str, Array]]:
-        views = {psf: CoarseView.of(tile, psf) for psf in set(self.psfs)}
+        finishers = {psf: Finisher.of(tile, psf) for psf in set(self.psfs)}
+        seen = {psf: finish.sensor.view(tile.fine) for psf, finish in finishers.items()}
         for coarse, psf, regression, kriging in zip(
             tile.coarse, self.psfs, self.regressions, self.krigings, strict=True
         ):
-            residual = coarse - regression.predict(views[psf].covariates)
+            residual = coarse - regression.predict(seen[psf])
             fine = kriging.predict(residual, tile.geometry)
             regression.add_to(fine, tile.fine)
-            views[psf].finish(fine, coarse)
+            finishers[psf](fine, coarse)
             results = {OUTPUT: fine}
             if TREND in products or RESIDUAL in products:
                 results |= parts(fine, regression.predict(tile.fine))
@@ -66,23 +67,20 @@ class Atprk:
 
 
 @dataclass(frozen=True)
-class CoarseView:
-    """A tile's covariates as one PSF sees them."""
+class Finisher:
+    """Masks a trend plus its kriged residual, and makes it coherent, in place."""
 
     sensor: Sensor
-    covariates: Array
     # The moving window alone is coherent only for whole, nested box footprints.
     kriging_is_coherent: bool
 
     @classmethod
-    def of(cls, tile: Tile, psf: Psf) -> "CoarseView":
+    def of(cls, tile: Tile, psf: Psf) -> "Finisher":
         sensor = Sensor(psf, tile.geometry)
         whole = all(len(axis.pixels) == len(axis.cells) * axis.ratio for axis in tile.geometry)
-        exact = sensor.disjoint and whole and not np.isnan(tile.fine[:1]).any()
-        return cls(sensor, sensor.view(tile.fine), exact)
+        return cls(sensor, sensor.disjoint and whole and not np.isnan(tile.fine[:1]).any())
 
-    def finish(self, fine: Array, coarse: Array) -> None:
-        """Mask a trend plus its kriged residual, and make it coherent, in place."""
+    def __call__(self, fine: Array, coarse: Array) -> None:
         blank_unobserved(fine, coarse, self.sensor.geometry)
         if not self.kriging_is_coherent:
             make_coherent(fine, coarse, self.sensor)
@@ -94,10 +92,6 @@ def band_samples(tiles: Sequence[Tile], psfs: Sequence[Psf]) -> Iterator[list[Ar
     for band, psf in enumerate(psfs):
         pairs = zip(tiles, seen[psf], strict=True)
         yield [np.concatenate((tile.coarse[band, None], view)) for tile, view in pairs]
-
-
-def fit_kriging(residuals: Iterable[Array], model: str, psf: Psf, geometry: Geometry) -> Kriging:
-    return Kriging.solve(fit_variogram(residuals, model, psf, geometry), psf, geometry)
 
 
 def parts(fine: Array, trend: Array) -> dict[str, Array]:

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..filters import cubic, filled, interpolator, zeroed
+from ..geostat.interpolators import interpolating_kriging
 from ..geostat.kriging import Kriging
 from ..geostat.psf import Psf
 from ..geostat.sensor import Sensor
-from ..geostat.variogram import Variogram
 from ..network import Network
 from ..regression import mixed, reciprocal
-from ..tile import Array, Geometry, Tile
+from ..tile import Array, Geometry, Tile, on_pixels
 from .details import Clues, Units
 
 _MOST_SAMPLES = 160_000
@@ -45,11 +45,6 @@ class _Trial:
     terms: Array  # (band, term, pixel), less what kriging their coarse means gives back
     held_out: Array
     clues: Clues
-
-
-def interpolating_kriging(psf: Psf, geometry: Geometry) -> Kriging:
-    """One fixed interpolator defines 'detail' alike at every scale."""
-    return Kriging.solve(Variogram("exponential", 1.0, 6.0), psf, geometry)
 
 
 def calibrate(
@@ -116,7 +111,7 @@ def _trial(
     def unseen(image: Array) -> Array:
         return (image - kriging.predict(sensor.degrade(image), geometry)).ravel()
 
-    observed = ~np.isnan(reduced).repeat(zoom, axis=1).repeat(zoom, axis=2)
+    observed = on_pixels(~np.isnan(reduced), zoom)
     missed = np.array(
         [unseen(one) for one in np.where(observed, truth, np.nan) - mixed(units.slopes, fine)]
     )

@@ -5,7 +5,7 @@ depends on the inputs' units.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from ..geostat.sensor import Sensor
 from ..jit import kernel
 from ..regression import Moments, Regression, mixed, reciprocal, solve_each
 from ..separable import Separable
-from ..tile import Array, Tile
+from ..tile import Array, Tile, pooled
 from .matching import detail_regression
 
 # Local slopes are fitted in two Gaussian windows, with sigmas in cells.
@@ -61,25 +61,13 @@ class Units:
         units = cls(
             whitening, levels.mean, np.array(means), np.array(sizes), np.array(slopes), blank, blank
         )
-        values = np.concatenate(
-            [
-                np.concatenate((units.bands(c), w)).reshape(len(c) + len(w), -1)
-                for c, w in zip(coarse, white, strict=True)
-            ],
-            axis=1,
+        values = pooled(
+            np.concatenate((units.bands(c), w)) for c, w in zip(coarse, white, strict=True)
         )
         valid = [row[row == row] if (row == row).any() else np.zeros(1) for row in values]
         spreads = np.array([max(row.std(), 0.1) for row in valid])
         floors = np.array([np.quantile(row, _DARKEST) for row in valid])
-        return cls(
-            whitening,
-            levels.mean,
-            units.band_means,
-            units.band_details,
-            units.slopes,
-            spreads,
-            floors,
-        )
+        return replace(units, spreads=spreads, floors=floors)
 
     def bands(self, coarse: Array) -> Array:
         scaled = (coarse - self.band_means[:, None, None]) * reciprocal(self.band_details)[

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..geostat.bounds import make_bounded
-from ..geostat.coherence import make_coherent
+from ..geostat.interpolators import fit_kriging, interpolating_kriging
 from ..geostat.kriging import RADIUS, Kriging
 from ..geostat.psf import Psf
-from ..geostat.sensor import Sensor, blank_unobserved
+from ..geostat.sensor import Sensor
 from ..regression import add_scaled, mixed
 from ..tile import Array, Geometry, Tile
-from .atprk import fit_kriging, kriging_halo
-from .calibration import Calibration, calibrate, interpolating_kriging
+from .atprk import Finisher, kriging_halo
+from .calibration import Calibration, calibrate
 from .details import REACH, Clues, Units
 from .matching import Adjustment
 from .method import OUTPUT
@@ -80,19 +80,16 @@ class Sharpen:
         trends = self._trends(standard)
         if not len(standard.fine):  # nothing carried the covariates' holes
             np.copyto(trends, np.nan, where=np.isnan(tile.fine[0]))
-        whole = all(len(axis.pixels) == len(axis.cells) * axis.ratio for axis in tile.geometry)
-        whole = whole and not np.isnan(tile.fine[0]).any()
+        finishers = {psf: Finisher.of(tile, psf) for psf in set(self.psfs)}
         for band, (coarse, psf, kriging) in enumerate(
             zip(tile.coarse, self.psfs, self.krigings, strict=True)
         ):
-            sensor, size = Sensor(psf, tile.geometry), self.units.band_details[band]
+            sensor, size = finishers[psf].sensor, self.units.band_details[band]
             fine = kriging.predict(
                 coarse - float(size) * sensor.degrade_everywhere(trends[band]), tile.geometry
             )
             add_scaled(fine, size, trends[band])
-            blank_unobserved(fine, coarse, tile.geometry)
-            if not (whole and sensor.disjoint):
-                make_coherent(fine, coarse, sensor)
+            finishers[psf](fine, coarse)
             if self.bounds != UNBOUNDED:
                 make_bounded(
                     fine, coarse, sensor, self.bounds, 5e-5 * size * self.units.spreads[band]

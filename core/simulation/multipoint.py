@@ -12,7 +12,7 @@ from ..tile import Array, Geometry, on_pixels
 from .conditioning import Conditions
 from .pasting import HARD, PatternClasses, Rules
 from .patterns import Patterns
-from .refinement import ClassRefiner, ValueRefiner, indicators
+from .refinement import PASTING_SHARE, ClassRefiner, ValueRefiner, indicators
 
 Reduction = Callable[[Patterns, int | None], Array]
 
@@ -61,7 +61,7 @@ class MultiPoint:
         image[(slice(None), *own.places)], states[own.places] = own.values, HARD
         soft = own.interpolated(own.coarse) if self.refiner else on_pixels(own.coarse, own.zoom)
         self.classes.paste(
-            image, states, soft, self.settings.rules, rng, 0.15 if self.refiner else 1
+            image, states, soft, self.settings.rules, rng, PASTING_SHARE if self.refiner else 1
         )
         del soft, states
         if self.refiner:

@@ -18,7 +18,7 @@ from .patterns import complete_corners
 from .voting import Matches, Scale, patch_size
 
 _FEWEST_PATCHES = 100
-_PASTING_SHARE = 0.15  # of a realization's time
+PASTING_SHARE = 0.15  # of a realization's time
 
 
 @dataclass(frozen=True)
@@ -171,7 +171,5 @@ def _rounds(
     for number, scale in enumerate(scales):
         matches, count = Matches(scale, shape, matches), large if scale.spacing > 2 else small
         for turn in range(count):
-            checkpoint(
-                _PASTING_SHARE + (1 - _PASTING_SHARE) * (number + turn / count) / len(scales)
-            )
+            checkpoint(PASTING_SHARE + (1 - PASTING_SHARE) * (number + turn / count) / len(scales))
             yield matches, scale.spacing
