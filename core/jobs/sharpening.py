@@ -91,7 +91,7 @@ def _match(
     run: Run, tiles: Sequence[Tile], given: Sequence[Psf] | None, align: bool
 ) -> tuple[tuple[float, float], Adjustment, Psf, Sequence[Psf]]:
     """The shift that was found, how to adjust the covariates, the sensor's blur, and the PSFs."""
-    psf = given[0] if given else estimate_psf(tiles)[0]
+    psf, evidence = (given[0], "") if given else estimate_psf(tiles)
     run.check_cancelled()
     down, across = shift = estimate_shift(tiles, psf)
     if down or across:
@@ -106,14 +106,16 @@ def _match(
     adjustment = Adjustment(shift if align else (0.0, 0.0))
     moved = [adjustment(tile) for tile in tiles]
     if not given and adjustment.reach:
-        psf = estimate_psf(moved)[0]  # a shift passes for blur
+        psf, evidence = estimate_psf(moved)  # a shift passes for blur
     run.check_cancelled()
     adjustment = Adjustment(adjustment.shift, estimate_softening(moved, psf, not given))
     if given:
         return shift, adjustment, _middle(given), given
-    softened = [adjustment(tile) for tile in tiles] if psf.kind != "box" else moved
-    blur, evidence = estimate_psf(softened)
-    psf, line = temper_psf(softened, blur, evidence)
+    blur = psf
+    if psf.kind != "box":  # softening takes over a part of a Gaussian's blur
+        moved = [adjustment(tile) for tile in tiles]
+        blur, evidence = estimate_psf(moved)
+    psf, line = temper_psf(moved, blur, evidence)
     run.feedback.info(line)
     if psf != blur:  # noise also biases the estimate toward blur
         blur = Psf("gaussian", (blur.mtf + (psf.mtf if psf.kind == "gaussian" else 0.5)) / 2)

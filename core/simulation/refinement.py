@@ -115,11 +115,12 @@ class ValueRefiner:
             target[:] = band
             for gain, octave in zip(self.gains, _octaves(band, data.zoom), strict=True):
                 target += (gain - 1) * octave
+        bounds = self._widened(data)
         for _ in range(2):  # clipping first leaves `settle` no visible steps to make
-            for band, (low, high) in zip(image, self._widened(data), strict=True):
+            for band, (low, high) in zip(image, bounds, strict=True):
                 np.clip(band, low, high, out=band)
             own.pull(image, 1.0)
-        data.settle(image, self._widened(data))
+        data.settle(image, bounds)
         return image
 
     def _widened(self, data: Conditions) -> Array:
