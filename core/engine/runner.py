@@ -15,6 +15,7 @@ from ..base.errors import Cancelled, FinescaleError
 from ..base.feedback import Abridged, Feedback
 from ..base.layer import Band, FilePath, Inputs, as_layers, local_file
 from ..base.tool import Call, current_call
+from ..base.verdict import Verdict
 from ..base.version import VERSION
 from ..numerics.jit import noticing_compilation
 from ..numerics.tile import Array, Window
@@ -30,7 +31,6 @@ from ..raster.writer import BLOCK, Writer
 from .choosing import Aside, Selection, without_quality
 from .cluster import Cluster, Remote
 from .pool import Pending, Pool, Threads, cores, serial_blas
-from .verdict import Verdict
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -9,14 +9,14 @@ import numpy as np
 
 from ..base.errors import FinescaleError
 from ..base.layer import Band, FilePath, Inputs
-from ..engine.class_maps import find_legend, open_class_map
-from ..engine.fractions import Fractions
 from ..engine.runner import Run
 from ..engine.sampling import check_covariates
-from ..engine.sensors import SensorChoice
 from ..geostat.fraction_cleaning import Cleaner
 from ..geostat.fraction_flaws import Flaws
 from ..geostat.fractions import Normaliser
+from ..inputs.class_maps import find_legend, open_class_map
+from ..inputs.fractions import Fractions
+from ..inputs.sensors import SensorChoice
 from ..numerics.tile import Array, Geometry, Tile, Window, patches
 from ..raster.encoding import Encoding
 from ..raster.legend import Legend

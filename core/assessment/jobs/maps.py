@@ -9,12 +9,12 @@ import numpy as np
 
 from ...base.errors import FinescaleError
 from ...base.layer import FilePath, Inputs
-from ...engine.class_maps import find_legend, fractions_of, open_class_map
 from ...engine.runner import Run
 from ...engine.sampling import fullest_crop
 from ...engine.scratch import scratch_folder
 from ...geostat.noisy_fractions import with_noise
 from ...geostat.psf import BOX, Psf
+from ...inputs.class_maps import find_legend, fractions_of, open_class_map
 from ...numerics.filters import busiest_crop
 from ...numerics.tile import Array, Window
 from ...raster.legend import Legend, codes_in

@@ -14,9 +14,9 @@ from ...base.parameters import NumberList
 from ...engine.runner import Run
 from ...engine.sampling import fullest_crop, sample
 from ...engine.scratch import Scratch, scratch_folder
-from ...engine.sensors import SensorChoice
 from ...geostat.psf import BOX, Psf
 from ...geostat.sensor import Sensor, blank_unobserved
+from ...inputs.sensors import SensorChoice
 from ...numerics.filters import busiest_crop, cubic, filled, high_pass, interpolator, nearest
 from ...numerics.tile import Array, Axis, Geometry, Window
 from ...raster.scene import Scene

@@ -10,12 +10,12 @@ import numpy as np
 
 from ...base.errors import FinescaleError
 from ...base.layer import FilePath, Inputs
-from ...engine.fractions import Fractions
 from ...engine.runner import Run
 from ...engine.sampling import fullest_crop
-from ...engine.training import read_training
 from ...geostat.psf import BOX, Psf
 from ...geostat.sensor import Sensor
+from ...inputs.fractions import Fractions
+from ...inputs.training import read_training
 from ...numerics.filters import busiest_crop
 from ...numerics.tile import Array, indicator
 from ...raster.legend import Legend, codes_in, recorded_codes

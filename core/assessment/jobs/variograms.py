@@ -6,9 +6,9 @@ import numpy as np
 
 from ...base.errors import FinescaleError
 from ...base.layer import FilePath, Inputs
-from ...engine.class_maps import find_legend, open_class_map
 from ...engine.runner import Run
 from ...geostat.variogram_map import by_direction, pair_sums
+from ...inputs.class_maps import find_legend, open_class_map
 from ...numerics.tile import Array, Window, indicator, widened
 from ...raster.scene import common_stack
 from ...raster.stack import Stack

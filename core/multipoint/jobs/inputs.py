@@ -10,9 +10,9 @@ from ...base.errors import FinescaleError
 from ...base.layer import Features, Inputs
 from ...base.shared_parameters import MOST_RATIO
 from ...engine.runner import Run
-from ...engine.sensors import SensorChoice, warned_if_enlarged
-from ...engine.storage import Storage
-from ...engine.training import MOST_VALUES, check_channels, read_training
+from ...inputs.sensors import SensorChoice, warned_if_enlarged
+from ...inputs.storage import Storage
+from ...inputs.training import MOST_VALUES, check_channels, read_training
 from ...numerics.tile import Array
 from ...raster.grid import Grid
 from ...raster.scene import Scene, common_stack

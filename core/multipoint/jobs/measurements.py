@@ -7,13 +7,13 @@ import numpy as np
 
 from ...base.errors import FinescaleError
 from ...base.layer import Band
-from ...engine.outputs import without_palettes
 from ...engine.runner import Run
-from ...engine.sensors import SensorChoice
-from ...engine.storage import Storage, natural_bounds
 from ...geostat.bounds import UNBOUNDED, Bounds
 from ...geostat.psf import BOX, Psf
 from ...geostat.sensor import Sensor
+from ...inputs.outputs import without_palettes
+from ...inputs.sensors import SensorChoice
+from ...inputs.storage import Storage, natural_bounds
 from ...numerics.tile import Array, Geometry, pooled
 from ...raster.encoding import Encoding
 from ...raster.scene import Scene

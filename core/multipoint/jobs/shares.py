@@ -8,13 +8,13 @@ import numpy as np
 
 from ...base.errors import FinescaleError
 from ...base.layer import Band
-from ...engine.class_maps import fractions_of
-from ...engine.fractions import Fractions
 from ...engine.runner import Run
-from ...engine.sensors import SensorChoice
 from ...geostat.fraction_cleaning import Cleaner
 from ...geostat.fraction_flaws import BOX_VARIANCE, noise_beside
 from ...geostat.psf import BOX, Psf
+from ...inputs.class_maps import fractions_of
+from ...inputs.fractions import Fractions
+from ...inputs.sensors import SensorChoice
 from ...numerics.tile import Array, Geometry
 from ...raster.legend import Legend, codes_in, recorded_codes
 from ...raster.scene import Scene

@@ -11,9 +11,9 @@ import numpy as np
 from ...base.errors import FinescaleError
 from ...base.layer import FilePath
 from ...base.parameters import NumberList, numbers
-from ...engine.misfit import COHERENCE_LIMIT
 from ...engine.runner import Run
-from ...engine.sensors import SensorChoice as SensorChoice
+from ...inputs.misfit import COHERENCE_LIMIT
+from ...inputs.sensors import SensorChoice as SensorChoice
 from ...numerics.tile import Array, on_pixels
 from ..conditioning import Conditions
 from ..model import Lesson, Pasting, Settings, Voting

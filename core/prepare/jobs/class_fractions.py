@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ...base.layer import FilePath, Inputs
-from ...engine.class_maps import find_legend, fractions_of, open_class_map
 from ...engine.runner import Run
+from ...inputs.class_maps import find_legend, fractions_of, open_class_map
 from ...numerics.tile import Array, Geometry, Window
 from ...raster.encoding import Encoding
 from ...raster.legend import Legend

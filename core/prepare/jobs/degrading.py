@@ -9,12 +9,12 @@ import numpy as np
 from ...base.errors import FinescaleError
 from ...base.layer import FilePath, Inputs
 from ...base.parameters import NumberList
-from ...engine.outputs import without_palettes
 from ...engine.runner import Run
-from ...engine.storage import Storage, warn_of_counts
 from ...geostat.psf import Psf, band_psfs
 from ...geostat.sensor import Sensor
 from ...geostat.totals import cell_totals
+from ...inputs.outputs import without_palettes
+from ...inputs.storage import Storage, warn_of_counts
 from ...numerics.tile import Array, Geometry, Window
 from ...raster.encoding import Encoding
 from ...raster.scene import cells_like, common_stack, whole_cells

@@ -13,8 +13,8 @@ from ...base.errors import FinescaleError
 from ...base.feedback import Silent
 from ...base.layer import FilePath
 from ...base.tool import current_call
-from ...engine.misfit import listed
 from ...engine.runner import Run
+from ...inputs.misfit import listed
 from ...raster.opening import as_seen_here
 from ...raster.products.delivery import products_in
 from .. import tools

@@ -6,8 +6,8 @@ from ...base.errors import FinescaleError
 from ...base.layer import FilePath, Inputs
 from ...base.parameters import NumberList
 from ...engine.runner import Run
-from ...engine.sensors import SensorChoice, warned_if_enlarged
-from ...engine.storage import Storage
+from ...inputs.sensors import SensorChoice, warned_if_enlarged
+from ...inputs.storage import Storage
 from ...numerics.tile import Tile
 from ...raster.scene import Group, Scene
 from ..classical.fusion import Classical, Method

@@ -9,12 +9,12 @@ import numpy as np
 from ...base.errors import FinescaleError
 from ...base.feedback import Silent
 from ...base.layer import Inputs, as_layers
-from ...engine.class_maps import find_legend, open_class_map
 from ...engine.runner import Run
 from ...engine.sampling import sample
-from ...engine.sensors import SensorChoice
 from ...geostat.psf import BOX
 from ...geostat.sensor import Sensor
+from ...inputs.class_maps import find_legend, open_class_map
+from ...inputs.sensors import SensorChoice
 from ...numerics.regression import reciprocal
 from ...raster.legend import Legend
 from ...raster.recoded import Recoded

@@ -10,7 +10,10 @@ import numpy as np
 
 from ...base.errors import FinescaleError
 from ...base.layer import Band, FilePath
-from ...engine.misfit import (
+from ...engine.runner import Run
+from ...engine.sampling import check_covariates, sample
+from ...geostat.bounds import UNBOUNDED, Bounds
+from ...inputs.misfit import (
     MOST_LISTED,
     Misfit,
     listed,
@@ -18,12 +21,9 @@ from ...engine.misfit import (
     report_misfit,
     warn_of_losses,
 )
-from ...engine.outputs import Product, without_palettes
-from ...engine.runner import Run
-from ...engine.sampling import check_covariates, sample
-from ...engine.sensors import with_colours
-from ...engine.storage import Storage, natural_bounds, warn_of_counts
-from ...geostat.bounds import UNBOUNDED, Bounds
+from ...inputs.outputs import Product, without_palettes
+from ...inputs.sensors import with_colours
+from ...inputs.storage import Storage, natural_bounds, warn_of_counts
 from ...numerics.tile import Tile, pooled
 from ...raster.dates import by_date
 from ...raster.encoding import Encoding

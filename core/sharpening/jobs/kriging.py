@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 
 from ...base.layer import Band, FilePath, Inputs
-from ...engine.outputs import Product
 from ...engine.runner import Run
-from ...engine.sensors import SensorChoice, warned_if_enlarged
-from ...engine.storage import Storage
 from ...geostat.sensor_model import SensorModel
+from ...inputs.outputs import Product
+from ...inputs.sensors import SensorChoice, warned_if_enlarged
+from ...inputs.storage import Storage
 from ...numerics.tile import Tile
 from ...raster.scene import Group, Scene
 from ..aatprk import COEFFICIENTS, Aatprk

@@ -9,8 +9,8 @@ from ...base.errors import FinescaleError
 from ...base.feedback import Feedback, Silent
 from ...base.layer import FilePath, Layer
 from ...engine.runner import Run
-from ...engine.sensors import SensorChoice
-from ...engine.storage import Storage
+from ...inputs.sensors import SensorChoice
+from ...inputs.storage import Storage
 from ...numerics.tile import Array, Window
 from ...raster.encoding import Encoding
 from ...raster.masks import masked

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from ...base.layer import FilePath, Inputs
-from ...engine.outputs import Product
 from ...engine.runner import Run
-from ...engine.sensors import SensorChoice, compass
-from ...engine.storage import Storage
 from ...geostat.sensor_fit import Findings
+from ...inputs.outputs import Product
+from ...inputs.sensors import SensorChoice, compass
+from ...inputs.storage import Storage
 from ...numerics.tile import Array, Tile
 from ...raster.scene import Group, Scene
 from ..adjustment import Adjustment, estimate_softening, grain_blur, shared_softening

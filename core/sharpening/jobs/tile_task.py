@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...base.layer import Band
-from ...engine.misfit import Misfit
-from ...engine.storage import Storage
 from ...geostat.bounds import UNBOUNDED, Bounds, make_bounded
 from ...geostat.sensor import Sensor
 from ...geostat.totals import Totals, cell_totals
+from ...inputs.misfit import Misfit
+from ...inputs.storage import Storage
 from ...numerics.filters import zeroed
 from ...numerics.tile import Array, Tile, Window
 from ...raster.encoding import Encoding

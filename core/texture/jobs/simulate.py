@@ -10,13 +10,13 @@ import numpy as np
 
 from ...base.errors import FinescaleError
 from ...base.layer import FilePath, Inputs
-from ...engine.outputs import Product, without_palettes
 from ...engine.runner import Run
 from ...engine.sampling import sample
-from ...engine.sensors import SensorChoice, warned_if_enlarged
-from ...engine.storage import Storage
-from ...engine.training import check_channels, read_training
 from ...geostat.psf import band_psfs
+from ...inputs.outputs import Product, without_palettes
+from ...inputs.sensors import SensorChoice, warned_if_enlarged
+from ...inputs.storage import Storage
+from ...inputs.training import check_channels, read_training
 from ...numerics.tile import Array
 from ...raster.encoding import Encoding
 from ...raster.realizations import realization_bands

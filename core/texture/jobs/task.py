@@ -9,11 +9,11 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from ...base.layer import Band
-from ...engine.misfit import Misfit, report_coherence, report_misfit
 from ...engine.runner import Run
-from ...engine.storage import Storage
 from ...geostat.bounds import UNBOUNDED, make_bounded
 from ...geostat.sensor import Sensor, blank_unobserved
+from ...inputs.misfit import Misfit, report_coherence, report_misfit
+from ...inputs.storage import Storage
 from ...numerics.tile import Array, Geometry, Window
 from ...raster.encoding import Encoding
 from ...raster.scene import Scene

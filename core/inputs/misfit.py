@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.layer import Band
+from ..engine.runner import Run
 from ..numerics.tile import Array
 from ..raster.encoding import Encoding
-from .runner import Run
 
 COHERENCE_LIMIT = 1e-4
 _ROUNDING = 1e-6  # of the range

@@ -9,6 +9,7 @@ import numpy as np
 from ..base.errors import FinescaleError
 from ..base.layer import Band, Inputs
 from ..base.parameters import NumberList, numbers
+from ..engine.runner import Run
 from ..geostat.known_sensors import Recognised, recognise
 from ..geostat.optics import Known
 from ..geostat.psf import Psf, band_psfs
@@ -21,7 +22,6 @@ from ..raster.source import Source
 from ..raster.stack import Stack
 from ..raster.views import thinned
 from .misfit import MOST_LISTED, listed
-from .runner import Run
 
 _VISIBLE = ("red", "green", "blue")
 

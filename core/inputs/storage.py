@@ -9,10 +9,10 @@ import numpy as np
 
 from ..base.errors import FinescaleError
 from ..base.layer import Band
+from ..engine.runner import Run
 from ..geostat.bounds import UNBOUNDED, Bounds
 from ..numerics.tile import Array
 from ..raster.encoding import Encoding
-from .runner import Run
 
 # A field piles up on a bound if this share of it lies within this many deviations of the bound.
 _PILE, _NEAR, _NEARLY_WHOLE = 0.02, 0.1, 0.9

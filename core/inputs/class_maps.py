@@ -7,13 +7,13 @@ import numpy as np
 
 from ..base.errors import FinescaleError
 from ..base.layer import Inputs
+from ..engine.runner import Run
 from ..geostat.psf import BOX, Psf
 from ..geostat.sensor import Sensor
 from ..numerics.tile import Array, Geometry, Window
 from ..raster.legend import Legend, codes_in
 from ..raster.source import Source
 from ..raster.stack import Stack
-from .runner import Run
 
 
 def open_class_map(run: Run, role: str, inputs: Inputs) -> Source:

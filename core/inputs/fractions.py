@@ -9,13 +9,13 @@ import numpy as np
 
 from ..base.errors import FinescaleError
 from ..base.layer import Band
+from ..engine.runner import Run
+from ..engine.sampling import sample
 from ..geostat.fraction_flaws import LEAST_NOISE, Flaws, blur_of
 from ..geostat.fractions import Normaliser, look_like_codes
 from ..numerics.tile import Array, Tile
 from ..raster.legend import MOST_CLASSES, Legend, recorded_codes, recorded_errors
 from ..raster.scene import Scene
-from .runner import Run
-from .sampling import sample
 from .sensors import SensorChoice
 
 _NO_CLASS = re.compile(

@@ -6,12 +6,12 @@ import numpy as np
 
 from ..base.errors import FinescaleError
 from ..base.feedback import Silent
+from ..engine.runner import Run
+from ..engine.sampling import fullest_crop
 from ..numerics.tile import Array
 from ..raster.scene import Scene, common_stack
 from ..raster.source import Source
 from ..raster.stack import Stack
-from .runner import Run
-from .sampling import fullest_crop
 
 MOST_VALUES = 4_000_000
 MOST_CHANNELS = 64

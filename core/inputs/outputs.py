@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ..base.layer import Band, FilePath
+from ..engine.runner import Run
 from ..raster.scene import Scene
-from .runner import Run
 
 
 @dataclass(frozen=True)
