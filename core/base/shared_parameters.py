@@ -33,8 +33,8 @@ AutoPsf = Annotated[
 
 MTF = Numbers(
     "MTF at Nyquist (Gaussian PSF)",
-    "The sensor's gain at the coarse Nyquist frequency, from 0.1 to 0.7: one value, or one per "
-    "band separated by commas. Lower means blurrier. If empty, 0.3.",
+    "The sensor's gain at the coarse Nyquist frequency, from 0.01 to 0.7: one value, or one "
+    "per band separated by commas. Lower means blurrier. If empty, 0.3.",
     advanced=True,
     fractional=True,
 )

@@ -11,14 +11,16 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
+from ..base.errors import FinescaleError
 from ..numerics.network import load_networks
 from ..numerics.tile import Array, pooled
-from .psf import Psf
+from .psf import MOST_MTF, Psf
 
 # Written by scripts/train_fractions.py.
 WEIGHTS = Path(__file__).with_name("weights") / "flaws.json"
 BOX_VARIANCE = 1 / 12
 # Less than this is rounding, as to whole percent.
+_LEAST_MTF = 0.1  # the networks were trained on no wider blur
 LEAST_NOISE = 0.004
 _LEAST_BLUR = 0.025
 _LEAST_CELLS, _MOST_CELLS = 100, 40_000
@@ -97,6 +99,10 @@ def _faint_shares(fractions: Array) -> Array:
 
 
 def blur_of(psf: Psf) -> float:
+    if psf.kind == "gaussian" and psf.mtf < _LEAST_MTF:
+        raise FinescaleError(
+            f"MTF {psf.mtf:g} is out of range for class fractions. Give {_LEAST_MTF} to {MOST_MTF}."
+        )
     return max(psf.variance - BOX_VARIANCE, 0.0) if psf.kind == "gaussian" else 0.0
 
 

@@ -17,8 +17,8 @@ from ..numerics.tile import SLIVER, Array, Axis
 
 KINDS = get_args(PsfName)
 DEFAULT_MTF = 0.3
-# Below, undoing the blur amplifies noise hundreds of times; above, the PSF misses part of a cell.
-MTF_RANGE = (0.1, 0.7)
+LEAST_MTF = 0.01  # the softest open pair, of SPOT 6, has 0.02 along one axis
+MOST_MTF = 0.7  # above, the PSF misses part of a cell
 _GAUSSIAN_SIGMAS = 4
 
 
@@ -35,14 +35,14 @@ class Psf:
     @classmethod
     def parse(cls, text: str) -> "Psf | None":
         """The inverse of `str`."""
-        if match := re.fullmatch(r"gaussian \(MTF (0\.[1-7]\d*)\)", text):
+        if match := re.fullmatch(r"gaussian \(MTF (0\.(?:[1-7]|0[1-9])\d*)\)", text):
             return cls("gaussian", float(match[1]))
         return cls(cast(PsfName, text)) if text in KINDS else None
 
     @classmethod
     def of_variance(cls, variance: float) -> "Psf":
         """The Gaussian with this variance, in cells."""
-        return cls("gaussian", round(math.exp(-(math.pi**2) * variance / 2), 4))
+        return cls("gaussian", max(round(math.exp(-(math.pi**2) * variance / 2), 4), 1e-4))
 
     @property
     def variance(self) -> float:
@@ -67,9 +67,6 @@ class Psf:
         if self.kind == "bicubic":
             return cubic(cells)
         return np.where(np.abs(cells) <= self.reach, np.exp(-0.5 * (cells / self.sigma) ** 2), 0.0)
-
-    def sharper_by(self, variance: float) -> "Psf":
-        return rounded_gaussian(self.variance - variance) if self.kind == "gaussian" else self
 
     def transfer(self, frequencies: Array) -> Array:
         """The gain at these frequencies, in cycles per cell."""
@@ -107,15 +104,16 @@ def band_psfs(kind: str, mtf: NumberList | None, bands: int) -> tuple[Psf, ...]:
         raise FinescaleError(
             f"MTF has {len(gains)} values for {bands} bands. Give one value, or one per band."
         )
-    low, high = MTF_RANGE
     for gain in gains:
-        if not low <= gain <= high:
+        if not LEAST_MTF <= gain <= MOST_MTF:
             raise FinescaleError(
-                f"MTF {gain:g} is out of range. Give the gain at Nyquist, from {low} to {high}; "
-                f"most sensors are near {DEFAULT_MTF}."
+                f"MTF {gain:g} is out of range. Give the gain at Nyquist, from {LEAST_MTF} to "
+                f"{MOST_MTF}; most sensors are near {DEFAULT_MTF}."
             )
     return tuple(Psf("gaussian", float(gain)) for gain in np.broadcast_to(gains, bands))
 
 
 def rounded_gaussian(variance: float) -> Psf:
-    return Psf("gaussian", round(float(np.clip(Psf.of_variance(variance).mtf, *MTF_RANGE)), 2))
+    return Psf(
+        "gaussian", round(float(np.clip(Psf.of_variance(variance).mtf, LEAST_MTF, MOST_MTF)), 2)
+    )

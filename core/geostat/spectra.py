@@ -1,32 +1,32 @@
-"""Power spectra at coarse support: what samples have, and what a PSF lets one expect.
+"""Power spectra at coarse support: what samples have, and what a power law lets one expect.
 
 Frequencies are in cycles per cell, and only rings of them are told apart.
 """
 
+import itertools
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 from scipy import fft
 
 from ..numerics.filters import high_pass, zeroed
 from ..numerics.tile import Array
-from .psf import Psf
 
-# Two that every sensor passes, one about its Nyquist frequency, and the checkerboard's corner.
-BROAD, MIDDLE, NYQUIST, CORNER = range(4)
-_RINGS = ((0.07, 0.18), (0.18, 0.32), (0.4, 0.56), (0.58, 0.71))
-# Power falls as frequency to this power in what the covariates leave unexplained: the median of
-# the five benchmark scenes, degraded without noise.
-NATURAL, WHITE = 2.3, 0.0
-SIDE = 48
-# How far a spectrum's slope holds below the cells, by the real errors of the environment benchmark.
-_TRUST, _DOUBTFUL_CELLS = 0.7, 60
+SIDE = 48  # cells of the torus on which expected spectra are computed
+ALIASES = fft.fftfreq(SIDE) + np.arange(-2, 3)[:, None]  # its frequencies f + i, as (i, f)
+_RING_EDGES = (0.07, 0.14, 0.22, 0.31, 0.4, 0.5, 0.58, 0.71)
+MIDDLE = slice(1, 3)  # rings that every sensor passes
+OUTER = slice(4, None)  # rings about the Nyquist frequency and beyond, where noise shows
+_TAPER = 4  # cells
 
 
-def ring_spectra(samples: Sequence[Array]) -> tuple[Array, int]:
-    """The cross-spectra of (band, row, column) images as (ring, band, band), and the cells used."""
-    sums, weights, count = np.zeros((len(_RINGS), *[len(samples[0])] * 2)), np.zeros(len(_RINGS)), 0
+def ring_spectra(samples: Sequence[Array]) -> tuple[Array, Array]:
+    """The cross-spectra of (band, row, column) images, as (ring, band, band), by the periodogram.
+
+    White noise has its variance in every ring. Also gives each ring's number of frequencies.
+    """
+    rings, bands = len(_RING_EDGES) - 1, len(samples[0])
+    sums, weights, counts = np.zeros((rings, bands, bands)), np.zeros(rings), np.zeros(rings)
     for sample in samples:
         # The high-pass flattens the spectrum, so that edges and holes leak little.
         flat = high_pass(sample.astype(np.float64))
@@ -35,77 +35,38 @@ def ring_spectra(samples: Sequence[Array]) -> tuple[Array, int]:
         waves = fft.fft2(zeroed(flat) * taper)
         down, across = np.meshgrid(*map(fft.fftfreq, valid.shape), indexing="ij")
         for ring, inside in enumerate(_rings(down, across)):
-            own = waves[:, inside] / _high_pass_gain(down, across)[inside]
+            own = waves[:, inside] / high_pass_gain(down, across)[inside]
             sums[ring] += (own @ own.conj().T).real
             weights[ring] += np.sum(taper**2) * np.count_nonzero(inside)
-        count += int(np.count_nonzero(valid))
-    return sums / np.maximum(weights, 1e-30)[:, None, None], count
+            counts[ring] += np.mean(taper**2) * np.count_nonzero(inside)
+    return sums / np.maximum(weights, 1e-30)[:, None, None], counts
 
 
-def apparent_variances(samples: Sequence[Array]) -> Array:
-    """For each band, that of the Gaussian which would give white noise its spectrum's fall."""
-    powers = np.diagonal(ring_spectra(samples)[0], axis1=1, axis2=2) + 1e-300
-    inner, outer = (sum(_RINGS[ring]) / 2 for ring in (MIDDLE, NYQUIST))
-    return np.log(powers[MIDDLE] / powers[NYQUIST]) / (4 * np.pi**2 * (outer**2 - inner**2))
+def aliased_spectrum(down: Array, across: Array, exponent: float) -> Array:
+    """P(f) = sum over whole i, j of  down(fy + i) across(fx + j) |2 (f + (i, j))|^-exponent.
+
+    `down` and `across` are a sensor's power gains at `ALIASES`.
+    """
+    squares = 4 * (ALIASES[:, :, None, None] ** 2 + ALIASES**2 + 1 / SIDE**2)
+    return np.einsum("ay,bx,aybx->yx", down, across, squares ** (-exponent / 2))
 
 
-def expected_rings(psf: Psf, exponent: float) -> Array:
-    """The mean of `expected_spectrum` in each ring."""
-    places = np.meshgrid(*[fft.fftfreq(SIDE)] * 2)
-    return np.array([expected_spectrum(psf, exponent)[one].mean() for one in _rings(*places)])
+def ring_means(spectrum: Array) -> Array:
+    """Of a spectrum of SIDE x SIDE frequencies."""
+    return np.array(
+        [spectrum[one].mean() for one in _rings(*np.meshgrid(*[fft.fftfreq(SIDE)] * 2))]
+    )
 
 
-@lru_cache(maxsize=64)
-def expected_spectrum(psf: Psf, exponent: float) -> Array:
-    """Of a power law seen through the PSF, with its aliases. It is one at the Nyquist frequency."""
-    aliases = fft.fftfreq(SIDE) + np.arange(-2, 3)[:, None]
-    passed = psf.transfer(aliases) ** 2
-    squares = aliases[:, :, None, None] ** 2 + aliases**2 + 1 / SIDE**2
-    spectrum = np.einsum("ay,bx,aybx->yx", passed, passed, squares ** (-exponent / 2))
-    return spectrum / spectrum[0, SIDE // 2]
+def high_pass_gain(down: Array, across: Array) -> Array:
+    return 1 - (np.cos(2 * np.pi * down) + np.cos(2 * np.pi * across)) / 2
 
 
 def _rings(down: Array, across: Array) -> list[Array]:
     radius = np.hypot(down, across)
-    return [(radius >= low) & (radius < high) for low, high in _RINGS]
-
-
-def _high_pass_gain(down: Array, across: Array) -> Array:
-    return 1 - (np.cos(2 * np.pi * down) + np.cos(2 * np.pi * across)) / 2
+    return [(radius >= low) & (radius < high) for low, high in itertools.pairwise(_RING_EDGES)]
 
 
 def _taper(size: int) -> Array:
-    """One, but for four cells at each end."""
     inset = np.minimum(np.arange(size), np.arange(size)[::-1]) + 0.5
-    return np.sin(np.pi / 2 * np.minimum(inset / 4, 1)) ** 2
-
-
-def fitted_exponent(samples: Sequence[Array], psf: Psf) -> float:
-    """Of the power law that one band's spectrum suggests. Few cells suggest the natural one."""
-    spectra, count = ring_spectra(samples)
-    powers = spectra[:CORNER, 0, 0]
-    if not powers.all():
-        return NATURAL
-
-    def fall(rings: Array) -> float:
-        return float(np.log(rings[BROAD] * rings[MIDDLE] / rings[NYQUIST] ** 2))
-
-    exponents = np.arange(6.0)
-    found = np.interp(
-        fall(powers), [fall(expected_rings(psf, one)) for one in exponents], exponents
-    )
-    return NATURAL + _TRUST * (float(found) - NATURAL) * count / (count + _DOUBTFUL_CELLS)
-
-
-def unresolved_share(psf: Psf, ratio: float, exponent: float) -> float:
-    """A power law's kriging variance, over the mean squared high-pass of its cells."""
-    side, zoom = 16, int(np.clip(round(ratio), 2, 16))
-    frequencies = fft.fftfreq(side * zoom) * zoom
-    power = (frequencies[:, None] ** 2 + frequencies**2 + 1 / SIDE**2) ** (-exponent / 2)
-    passed = np.outer(*[psf.transfer(frequencies) ** 2] * 2)
-    whole, cells, shared = (
-        one.reshape(zoom, side, zoom, side).sum(axis=(0, 2))
-        for one in (power, power * passed, power**2 * passed)
-    )
-    gains = _high_pass_gain(*np.meshgrid(*[fft.fftfreq(side)] * 2))
-    return float(np.mean(whole - shared / cells) / np.mean(cells * gains**2))
+    return np.sin(np.pi / 2 * np.minimum(inset / _TAPER, 1)) ** 2

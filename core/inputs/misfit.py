@@ -22,14 +22,15 @@ class Misfit:
     error: float = 0.0
     low: float = math.inf
     high: float = -math.inf
-    squares: float = 0.0  # summed, against the band once it is registered
+    squares: float = 0.0  # summed, at the band's true footprints
     count: int = 0
     least: float = math.inf  # of the fine values
     unplaced: float = 0.0  # of totals
 
     @classmethod
-    def of(cls, degraded: Array, coarse: Array, registered: Array) -> "Misfit":
-        squares = np.square(degraded - registered, dtype=np.float64)
+    def of(cls, degraded: Array, coarse: Array, seen: Array) -> "Misfit":
+        """The result is `degraded` through the stated footprints, and `seen` through the true."""
+        squares = np.square(seen - coarse, dtype=np.float64)
         return cls(
             float(np.fmax.reduce(np.abs(degraded - coarse), axis=None, initial=0)),
             float(np.fmin.reduce(coarse, axis=None, initial=np.inf)),

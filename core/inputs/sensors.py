@@ -1,6 +1,6 @@
-"""Settles the sensor model from the user's choices and the scene, and says what was found."""
+"""Settles the sensor model from the user's choices and the scene."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,18 +10,19 @@ from ..base.errors import FinescaleError
 from ..base.layer import Band, Inputs
 from ..base.parameters import NumberList, numbers
 from ..engine.runner import Run
-from ..geostat.known_sensors import Recognised, recognise
-from ..geostat.optics import Known
 from ..geostat.psf import Psf, band_psfs
-from ..geostat.sensor_fit import LARGEST_SHIFT, Findings, fit_sensor
-from ..geostat.sensor_model import SensorModel
 from ..numerics.tile import Array, Tile
 from ..raster.enlargement import Repeats, by_enlargement
 from ..raster.scene import Group, Scene
 from ..raster.source import Source
 from ..raster.stack import Stack
 from ..raster.views import thinned
-from .misfit import MOST_LISTED, listed
+from ..sensor.fit import Findings, fit_sensor
+from ..sensor.known import Recognised, recognise
+from ..sensor.prior import Known
+from .imagery import is_imagery
+from .misfit import listed
+from .sensor_report import report_findings
 
 _VISIBLE = ("red", "green", "blue")
 
@@ -36,6 +37,7 @@ class SensorChoice:
     noise: NumberList | None = None
     align: bool = True
     totals: bool = False
+    imagery: bool | None = None  # None leaves it to the layers
 
     @property
     def exact(self) -> bool:
@@ -85,50 +87,31 @@ class SensorChoice:
             raise FinescaleError("NOISE is out of range. Give standard deviations of 0 or more.")
         return np.broadcast_to(given, len(scene.bands))[list(group.positions)]
 
+    def is_imagery(self, group: Group) -> bool:
+        if self.imagery is not None:
+            return self.imagery
+        sensor = _recognised(group.coarse)
+        return not self.totals and is_imagery(group, bool(sensor and sensor.colours))
+
     def settle(self, run: Run, scene: Scene, group: Group, tiles: Sequence[Tile]) -> Findings:
-        """Under exact coherence, the model that comes back has only its PSFs."""
-        known = Known(self.psfs(scene, group), self.deviations(scene, group), align=self.align)
+        """Under exact coherence, the model that comes back has no restoration."""
+        known = Known(
+            self.is_imagery(group),
+            self.psfs(scene, group),
+            self.deviations(scene, group),
+            align=self.align,
+            exact=self.exact,
+        )
         if not known.psfs and (sensor := _recognised(group.coarse)):
-            known = replace(known, published=sensor.mtfs, as_delivered=sensor.as_delivered)
+            known = replace(known, published=sensor.mtfs if sensor.as_delivered else None)
             mtfs = ", ".join(f"{mtf:g}" for mtf in sensor.mtfs)
             run.feedback.info(
                 f"Sensor: {sensor.name}, by its names or its grid. Known MTF: {mtfs}."
             )
         found = run.call(partial(fit_sensor, tiles, known), 0)
-        for warning in (
-            ()
-            if self.totals
-            else _doubts(found, group.coarse.label, self.exact, known.psfs is None)
-        ):
-            run.feedback.warning(warning)
-        if self.exact:
-            psf = found.psf_to_hold_exactly
-            found = replace(found, model=SensorModel(known.psfs or (psf,) * len(group.positions)))
-        if known.psfs is None:
-            run.feedback.info(
-                f"PSF: {found.common_psf}, estimated. Through it, the fine layers explain "
-                f"{found.explained:.0%} of the coarse detail."
-            )
-        if not self.exact:
-            for line in _description(found.model, [band.name for band in group.coarse.bands]):
-                run.feedback.detail(line)
-        if group is scene.groups[0] and not self.totals:
-            self._conclude(run, found, known.psfs is None)
+        if not self.totals:
+            report_findings(run, group, found, known, group is scene.groups[0])
         return found
-
-    def _conclude(self, run: Run, found: Findings, estimated: bool) -> None:
-        if not self.exact and found.model.is_exact:
-            run.verdict.found.append("The coarse data show no noise.")
-        elif not self.exact:
-            psf = found.common_psf
-            blur = f" and blurred (MTF {psf.mtf:.2f})" * (psf.kind == "gaussian")
-            run.verdict.found.append(f"The coarse data are noisy{blur}.")
-        if any(found.shift):
-            run.verdict.found.append(f"The fine layer lies {compass(*found.shift)}, in its pixels.")
-        if estimated and found.explained:
-            run.verdict.found.append(
-                f"The fine layers explain {found.explained:.0%} of the detail."
-            )
 
 
 def warned_if_enlarged(
@@ -143,11 +126,6 @@ def warned_if_enlarged(
 def _repeats(source: Source, found: Repeats) -> str:
     names = listed([band.name for band in source.bands])
     return f"Layer {source.label} ({names}) repeats each pixel {found[0][1]} x {found[0][0]} times"
-
-
-def compass(down: float, across: float) -> str:
-    east, south = "east" if across >= 0 else "west", "south" if down > 0 else "north"
-    return f"{abs(across):.3g} {east} and {abs(down):.3g} {south}"
 
 
 def _recognised(stack: Stack) -> Recognised | None:
@@ -165,49 +143,6 @@ def _recognised(stack: Stack) -> Recognised | None:
     ]
     ours = any("FINESCALE_METHOD" in source.tags for source in stack.sources)
     return recognise(" ".join(texts), names, None if ours else stack.sources[0].grid.metres)
-
-
-def _doubts(found: Findings, label: str, exact: bool, estimated: bool) -> Iterator[str]:
-    if found.far_shift:
-        down, across = found.far_shift
-        yield (
-            f"The fine layers seem to lie {compass(down, across)} of {label}, in coarse pixels. A "
-            f"shift of more than {LARGEST_SHIFT} is not corrected: georeference one of them again."
-        )
-    elif not found.related:
-        yield (
-            f"The fine layers explain none of the detail of {label}. They are unrelated to it, or "
-            "misregistered by a large shift: check that the layers line up."
-        )
-    if exact and found.model.noise is not None:
-        harm = "makes halos" if estimated else "will ring under this PSF"
-        used = f" It holds under {found.psf_to_hold_exactly}, which rings less." * estimated
-        yield (
-            f"Layer {label} is noisy, as real sensors are, so exact coherence {harm}.{used} "
-            "COHERENCE=auto gives a cleaner result."
-        )
-    elif exact and not found.model.is_exact:
-        yield (
-            f"Layer {label} is misregistered with the fine layers. COHERENCE=auto moves it onto "
-            "them, and leaves their detail in place."
-        )
-
-
-def _description(model: SensorModel, bands: Sequence[str]) -> Iterator[str]:
-    if model.is_exact:
-        yield "The coarse data show no noise, so they are kept exactly."
-        return
-    for band, name in enumerate(bands if len(bands) <= MOST_LISTED else bands[:1]):
-        parts = [f"PSF {model.psfs[band]}"]
-        if model.shifts is not None:
-            parts.append(f"footprints {compass(*model.shifts[band])}, in coarse pixels")
-        yield f"{name}: {'; '.join(parts)}"
-    if model.clouds:
-        yield "These shifts hold only in places, as for clouds. Elsewhere the bands stay put."
-    if model.parallax:
-        yield "Parallax was found, so the shifts also vary smoothly over the scene."
-    if model.noise and model.noise.steady < 1:
-        yield f"Of the noise's variance, {1 - model.noise.steady:.0%} grows with local contrast."
 
 
 def with_colours(scene: Scene, bands: Sequence[Band]) -> list[Band]:

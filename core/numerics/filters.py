@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -12,6 +13,8 @@ from .separable import Separable, normalise_rows
 from .tile import Array, Axis, Geometry
 
 Shape = Callable[[Array], Array]
+
+_FADE = 3  # samples over which a sinc's tails are faded out, as in Lanczos's filter
 
 
 def nearest(distance: Array) -> Array:
@@ -87,6 +90,26 @@ def gaussian_taps(sigma: float, sigmas: float = 2.4) -> tuple[float, ...]:
     return tuple(np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2))
 
 
+def blur_and_shift_taps(variance: float, shift: float = 0.0) -> Array:
+    """A Gaussian of `variance` (samples²) whose centre is `shift` samples ahead of the middle tap.
+
+    The taps are the inverse transform of exp(-variance w² / 2 - i shift w), faded out beyond three
+    deviations. So they change smoothly down to no blur at all, where they interpolate as a windowed
+    sinc does, and a slightly negative variance sharpens.
+    """
+    core = 3 * math.sqrt(max(variance, 0))
+    radius = math.ceil(core + abs(shift)) + _FADE
+    if not (variance or shift):
+        return np.ones(1)
+    size = 8 * radius + 1
+    waves = 2 * np.pi * np.fft.rfftfreq(size)
+    taps = np.fft.irfft(np.exp(-variance * waves**2 / 2 - 1j * shift * waves), size)
+    places = np.arange(-radius, radius + 1)
+    beyond = np.clip((np.abs(places - shift) - core) / (_FADE + 1), 0, 1)
+    taps = taps[places] * np.cos(np.pi / 2 * beyond) ** 2
+    return taps / taps.sum()
+
+
 def valid_mean(
     weights: Separable, image: Array, least: float = 1e-30
 ) -> tuple[Array, Array | None]:
@@ -105,6 +128,14 @@ def smoothed(images: Array, taps: Sequence[float]) -> Array:
     result, weights = np.empty(images.shape, images.dtype), np.array(taps, images.dtype)
     for index in np.ndindex(images.shape[:-2]):
         _convolve(np.ascontiguousarray(images[index]), weights / weights.sum(), result[index])
+    return result
+
+
+def correlated(image: Array, weights: Array) -> Array:
+    """Each pixel's weighted sum over a square window. The image is mirrored at its edges."""
+    result = np.empty_like(image)
+    padded = np.pad(image, len(weights) // 2, "symmetric")
+    _correlate(padded, weights.astype(image.dtype), result)
     return result
 
 
@@ -155,6 +186,22 @@ def high_pass(images: Array) -> Array:
     return result
 
 
+def detail(images: Array, sigma: float) -> Array:
+    """Each image less its Gaussian mean over the valid pixels."""
+    return images - np.array([blurred(image, sigma) for image in images]).reshape(images.shape)
+
+
+def with_holes_of(images: Array, others: Array) -> Array:
+    """NaN also where `others` are."""
+    return np.where(np.isnan(others), np.nan, images)
+
+
+def ramp(value: Any, start: float, end: float) -> Any:
+    """Rises smoothly from 0 at `start` to 1 at `end`: 3 t² - 2 t³."""
+    t = np.clip((value - start) / (end - start), 0, 1)
+    return t * t * (3 - 2 * t)
+
+
 def zeroed(images: Array) -> Array:
     """Replace NaN by zero, in place."""
     np.copyto(images, 0, where=np.isnan(images))
@@ -183,6 +230,19 @@ def _convolve(image: Array, taps: Array, result: Array) -> None:
             weight, left, right = taps[radius + step], padded[radius - step :], middle[step:]
             for (x,) in np.ndindex(width):
                 target[x] += weight * (left[x] + right[x])
+
+
+@kernel
+def _correlate(padded: Array, weights: Array, result: Array) -> None:
+    # ndimage's `correlate` is ten times slower.
+    height, width = result.shape
+    for y in range(height):
+        target = result[y]
+        target[:] = 0
+        for i, j in np.ndindex(weights.shape):
+            weight, values = weights[i, j], padded[y + i, j:]
+            for (x,) in np.ndindex(width):
+                target[x] += weight * values[x]
 
 
 def busiest_crop(activity: Array, side: int) -> tuple[slice, slice]:

@@ -11,6 +11,8 @@ from .tile import Array, pooled
 # Variation below this share of a variable's size is float32 rounding, not signal.
 FLAT = 5e-7
 _COLLINEAR = 1e-9
+# Neighbouring details are correlated: about this many cells count as one sample.
+REDUNDANCY = 3
 
 
 @dataclass(frozen=True)

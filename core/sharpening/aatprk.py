@@ -8,10 +8,10 @@ import numpy as np
 from ..geostat.deconvolution import fit_variogram
 from ..geostat.kriging import Kriging
 from ..geostat.local_kriging import LocalKriging
-from ..geostat.sensor_model import SensorModel
 from ..numerics.filters import interpolator, nearest, smoother
 from ..numerics.regression import Moments, Regression, mixed, most_telling, solve_each
 from ..numerics.tile import Array, Geometry, Tile
+from ..sensor.model import SensorModel
 from .atprk import (
     RESIDUAL,
     TREND,
@@ -121,6 +121,9 @@ class Aatprk:
     def planes(self) -> float:
         local, covariates = self.regressions[0].whitening.shape
         return 8 + 3 * covariates + local**2 / 2
+
+    def prepared(self, tile: Tile) -> Tile:
+        return self.sensor.restored(tile)
 
     def apply(self, tile: Tile, products: Collection[str]) -> Iterator[dict[str, Array]]:
         corrections = {

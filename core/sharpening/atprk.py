@@ -15,9 +15,9 @@ from ..geostat.interpolators import fit_kriging
 from ..geostat.kriging import RADIUS, Kriging
 from ..geostat.psf import Psf
 from ..geostat.sensor import Sensor, blank_unobserved
-from ..geostat.sensor_model import SensorModel
 from ..numerics.regression import Moments, Regression
 from ..numerics.tile import Array, Geometry, Tile
+from ..sensor.model import SensorModel
 from .method import OUTPUT
 
 TREND, RESIDUAL, VARIANCE = "trend", "residual", "variance"
@@ -42,6 +42,9 @@ class Atprk:
             regressions.append(regression)
             krigings.append(fit_kriging(residuals, variogram, psf, geometry))
         return cls(sensor, tuple(regressions), tuple(krigings), kriging_halo(sensor, geometry))
+
+    def prepared(self, tile: Tile) -> Tile:
+        return self.sensor.restored(tile)
 
     def apply(self, tile: Tile, products: Collection[str]) -> Iterator[dict[str, Array]]:
         corrections = {
@@ -84,7 +87,7 @@ class CoherenceCorrection:
         sensor = Sensor(psf, tile.geometry)
         whole = all(len(axis.pixels) == len(axis.cells) * axis.ratio for axis in tile.geometry)
         coherent = sensor.disjoint and whole and not np.isnan(tile.fine[:1]).any()
-        return cls(sensor, coherent or model.noise is not None)
+        return cls(sensor, coherent or not model.is_exact)
 
     def __call__(self, fine: Array, coarse: Array) -> None:
         blank_unobserved(fine, coarse, self.sensor.geometry)
@@ -94,7 +97,7 @@ class CoherenceCorrection:
 
 def band_samples(tiles: Sequence[Tile], sensor: SensorModel) -> Iterator[list[Array]]:
     """For each band, a stack per tile: the band, then the covariates as its PSF sees them."""
-    tiles, psfs = [sensor.corrected(tile) for tile in tiles], sensor.psfs
+    tiles, psfs = [sensor.restored(tile) for tile in tiles], sensor.psfs
     degraded = {
         psf: [Sensor(psf, t.geometry).clear_view(t.fine) for t in tiles] for psf in set(psfs)
     }
@@ -111,7 +114,7 @@ def kriging_halo(sensor: SensorModel, geometry: Geometry) -> int:
     """Cells of context for kriging residuals and then making the result coherent."""
     # A pixel that straddles two cells may take the window of either.
     straddle = 0 if geometry.nested else 1
-    if sensor.noise:
+    if not sensor.is_exact:
         return RADIUS + straddle + max(math.ceil(psf.reach) for psf in sensor.psfs)
     return RADIUS + straddle + max(coherence_halo(psf, geometry) for psf in set(sensor.psfs))
 

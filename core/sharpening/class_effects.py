@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..geostat.matching import REDUNDANCY
 from ..numerics.filters import high_pass
-from ..numerics.regression import Moments, reciprocal
+from ..numerics.regression import REDUNDANCY, Moments, reciprocal
 from ..numerics.tile import Array
 
 _FEWEST_DETAILS = 25

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterator, Sequence
 from typing import Protocol
 
-from ..geostat.sensor_model import SensorModel
 from ..numerics.tile import Array, Tile
+from ..sensor.model import SensorModel
 
 OUTPUT = "output"
 
@@ -22,7 +22,10 @@ class Model(Protocol):
 
     @property
     def sensor(self) -> SensorModel:
-        """`apply` gets tiles that this has corrected, and coherence is measured with its PSFs."""
+        """Coherence is measured with its PSFs."""
+
+    def prepared(self, tile: Tile) -> Tile:
+        """The tile as `apply` wants it: at least, restored by the sensor model."""
 
     def apply(self, tile: Tile, products: Collection[str]) -> Iterator[dict[str, Array]]:
         """For each band in turn, its fine `products` by name. The caller may overwrite them."""

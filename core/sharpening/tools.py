@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import Annotated
 
-from ..base.layer import FilePath
+from ..base.layer import FilePath, Inputs
 from ..base.options import Options, Unpack
-from ..base.parameters import Delivery, Flag, Folder, FolderOutput, Number, RasterOutput
+from ..base.parameters import Delivery, Flag, Folder, FolderOutput, Number, RasterOutput, Rasters
 from ..base.shared_parameters import (
     COHERENCE,
     AutoPsf,
@@ -46,6 +46,13 @@ _WANG_2016 = (
 _TAGS = "pansharpening,pan-sharpening,fusion,sharpening"
 
 _Coherence = Annotated[CoherenceName, replace(COHERENCE, preferred="auto")]
+_Pan = Annotated[
+    Inputs,
+    Rasters(
+        "Panchromatic band, or finer bands",
+        "Of the same image. The output takes the grid of the finest.",
+    ),
+]
 _Window = Annotated[
     int,
     Number(
@@ -96,6 +103,50 @@ _Stack = Annotated[
 _Divided = Annotated[
     FilePath, RasterOutput("Downscaled", "The coarse bands on the fine grid.", True)
 ]
+
+
+@tool(
+    "Pan-sharpen (recommended)",
+    DOWNSCALE,
+    citation=f"Finescale's own method. It builds on {_WANG_2016}",
+    tags=f"{_TAGS},recommended,landsat,sentinel,worldview,pleiades,spot,panchromatic",
+)
+def pansharpen(
+    coarse: Coarse,
+    fine: _Pan,
+    output: Sharp,
+    *,
+    coherence: Coherence = "auto",
+    noise: NoiseDeviation | None = None,
+    psf: AutoPsf = "auto",
+    mtf: Mtf | None = None,
+    lower: Lower | None = None,
+    upper: Upper | None = None,
+    align: Align = True,
+    data_type: DataType = "same",
+    variance: Variance | None = None,
+    **options: Unpack[Options],
+) -> Sharpened:
+    """Sharpens the bands of an image with its panchromatic band, or with its finer bands.
+
+    It measures how each band is blurred, shifted and noisy, and gives it the fine detail as far as
+    the band shares that detail, colour by colour. The result is as crisp as the panchromatic band,
+    and stays true to the coarse bands within their noise. Block means are kept exactly.
+
+    It needs no tuning. The log shows what it found, and the error that it expects beside that of
+    plain interpolation.
+
+    Examples
+    --------
+    >>> result = jobs.pansharpen("coarse.tif", "pan.tif", "sharp.tif")
+    >>> result.expected_error < result.interpolation_error
+    True
+    """
+    from .jobs import sharpen as job
+
+    sensor = job.SensorChoice(psf, mtf, coherence, noise, align, imagery=True)
+    storage = job.Storage(data_type, lower, upper)
+    return job.sharpen(coarse, fine, None, output, sensor, storage, variance)
 
 
 @tool(

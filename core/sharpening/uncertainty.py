@@ -11,9 +11,17 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from ..geostat.psf import Psf
-from ..geostat.spectra import fitted_exponent, unresolved_share
+from ..geostat.spectra import (
+    ALIASES,
+    SIDE,
+    aliased_spectrum,
+    high_pass_gain,
+    ring_means,
+    ring_spectra,
+)
 from ..numerics.filters import blurred, filled, high_pass, interpolator, linear, zeroed
 from ..numerics.regression import FLAT, reciprocal
 from ..numerics.tile import Array, Geometry
@@ -26,6 +34,10 @@ _OF_NOISE = 1.4  # of its variance
 # The local variance follows the residual's contrast, the band's, and the predicted detail.
 _SHARES = np.array([0.375, 0.375, 0.25])
 _SIGMAS, _BROAD_SHARE, _DETAIL_SIGMA = (0.6, 3.0), 0.45, 0.15  # in cells
+_USUAL_EXPONENT = 2.3  # of the ground's power law
+# How far a spectrum's slope holds below the cells, and the cells at which it is half believed.
+_TRUST = 0.7
+_DOUBTFUL_CELLS = 60
 _LEAST = 1e-3  # of the mean, so that flat ground is not called certain
 
 
@@ -89,3 +101,32 @@ def _squares(evidence: Evidence) -> list[Array]:
         np.square(one)
         for one in (high_pass(evidence.residual), high_pass(evidence.band), evidence.detail)
     ]
+
+
+def fitted_exponent(samples: Sequence[Array], psf: Psf) -> float:
+    """Of the power law whose view falls from the inner rings to the Nyquist one as a band does."""
+    spectra, counts = ring_spectra(samples)
+    if not spectra.all():
+        return _USUAL_EXPONENT
+
+    def fall(rings: Array) -> float:
+        return float(np.log(rings[:3]).mean() - np.log(rings[4:6]).mean())
+
+    passed, exponents = psf.transfer(ALIASES) ** 2, np.arange(6.0)
+    falls = [fall(ring_means(aliased_spectrum(passed, passed, one))) for one in exponents]
+    found, cells = np.interp(fall(spectra[:, 0, 0]), falls, exponents), counts.sum()
+    return _USUAL_EXPONENT + _TRUST * (found - _USUAL_EXPONENT) * cells / (cells + _DOUBTFUL_CELLS)
+
+
+def unresolved_share(psf: Psf, ratio: float, exponent: float) -> float:
+    """A power law's kriging variance, over the mean squared high-pass of its cells."""
+    side, zoom = 16, int(np.clip(round(ratio), 2, 16))
+    frequencies = fft.fftfreq(side * zoom) * zoom
+    power = (frequencies[:, None] ** 2 + frequencies**2 + 1 / SIDE**2) ** (-exponent / 2)
+    passed = np.outer(*[psf.transfer(frequencies) ** 2] * 2)
+    whole, cells, shared = (
+        one.reshape(zoom, side, zoom, side).sum(axis=(0, 2))
+        for one in (power, power * passed, power**2 * passed)
+    )
+    gains = high_pass_gain(*np.meshgrid(*[fft.fftfreq(side)] * 2))
+    return float(np.mean(whole - shared / cells) / np.mean(cells * gains**2))

@@ -65,7 +65,7 @@ def comparesharpening(
             notes.append("The classical methods are left out, because they take one fine band.")
             run.feedback.warning(notes[-1])
         choice = SensorChoice(psf, mtf, "auto")
-        psfs = choice.settle(run, scene, group, sample(run, scene, group, 0.05)).model.psfs
+        psfs = choice.settle(run, scene, group, sample(run, scene, group, 0.05)).model.stated
         # Memory grows with the bands, so a hyperspectral cube gets a smaller crop.
         size = min(size, math.isqrt((1 << 24) // (len(scene.bands) + len(scene.fine.bands))))
         cells = fullest_crop(run, group.coarse, size)

@@ -6,11 +6,11 @@ import numpy as np
 
 from ...base.layer import Band
 from ...engine.runner import Run
-from ...geostat.known_sensors import SENSORS
 from ...geostat.psf import Psf
 from ...numerics.tile import Array
 from ...raster.encoding import Encoding
 from ...raster.grid import Grid
+from ...sensor.known import SENSORS
 from ..demo.camera import Camera
 from ..demo.landscape import Landscape
 

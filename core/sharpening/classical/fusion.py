@@ -8,11 +8,11 @@ import numpy as np
 
 from ...geostat.psf import BOX, Psf
 from ...geostat.sensor import Sensor, blank_unobserved
-from ...geostat.sensor_model import SensorModel
 from ...numerics.filters import REACH, filled, interpolator, polynomial
 from ...numerics.jit import kernel
 from ...numerics.regression import Moments, reciprocal
 from ...numerics.tile import Array, Geometry, Tile
+from ...sensor.model import SensorModel
 from ..method import OUTPUT
 
 # Interpolation reaches into holes, and their filling reaches as far again.
@@ -52,6 +52,9 @@ class Classical:
     @property
     def halo(self) -> int:
         return _HALO + 2 * self.fusion.reach
+
+    def prepared(self, tile: Tile) -> Tile:
+        return tile
 
     def apply(self, tile: Tile, products: Collection[str]) -> Iterator[dict[str, Array]]:
         results = self.fusion.fuse(replace(tile, coarse=tile.coarse[list(self.fused)]))

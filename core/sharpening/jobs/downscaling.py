@@ -72,7 +72,7 @@ def downscale(
         for group, model in zip(scene.groups, models, strict=True)
         for index, position in enumerate(group.positions)
     }
-    psfs = [sensor.psfs[index] for _, (sensor, index) in sorted(sensors.items())]
+    psfs = [sensor.stated[index] for _, (sensor, index) in sorted(sensors.items())]
     run.record("PSF", "; ".join(map(str, psfs)) if len(set(psfs)) > 1 else str(psfs[0]))
     if coherent:
         _report_bounds(run, scene.bands, storage, natural)

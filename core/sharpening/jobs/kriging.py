@@ -1,19 +1,19 @@
 """Area-to-point kriging, with and without covariates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from ...base.layer import Band, FilePath, Inputs
 from ...engine.runner import Run
-from ...geostat.sensor_model import SensorModel
 from ...inputs.outputs import Product
 from ...inputs.sensors import SensorChoice, warned_if_enlarged
 from ...inputs.storage import Storage
 from ...numerics.tile import Tile
 from ...raster.scene import Group, Scene
+from ...sensor.ground import Ground
+from ...sensor.model import SensorModel
 from ..aatprk import COEFFICIENTS, Aatprk
-from ..adjustment import shared_softening
 from ..atprk import RESIDUAL, TREND, VARIANCE, Atprk
 from ..parameters import Downscaled
 from .covariates import open_pair
@@ -115,5 +115,6 @@ def _fit(
 def _sensor(
     run: Run, scene: Scene, choice: SensorChoice, group: Group, tiles: Sequence[Tile]
 ) -> SensorModel:
-    found = choice.settle(run, scene, group, tiles)
-    return (found if choice.psfs(scene, group) else shared_softening(tiles, found)[1]).model
+    """The paper's methods take the covariates as they are, where the bands are kept exactly."""
+    model = choice.settle(run, scene, group, tiles).model
+    return replace(model, ground=Ground()) if model.is_exact else model

@@ -8,17 +8,17 @@ import numpy as np
 
 from ...base.layer import FilePath, Inputs
 from ...engine.runner import Run
-from ...geostat.sensor_fit import Findings
 from ...inputs.outputs import Product
-from ...inputs.sensors import SensorChoice, compass
+from ...inputs.sensor_report import compass
+from ...inputs.sensors import SensorChoice
 from ...inputs.storage import Storage
 from ...numerics.tile import Array, Tile
 from ...raster.scene import Group, Scene
-from ..adjustment import Adjustment, estimate_softening, grain_blur, shared_softening
+from ...sensor.fit import Findings
 from ..atprk import VARIANCE
+from ..fusion import Fusion
 from ..parameters import Sharpened
-from ..sharpen import Sharpen
-from ..validation import validated
+from ..transforms import Transforms
 from .covariates import open_pair
 from .downscaling import arranged, downscale
 
@@ -47,25 +47,20 @@ def sharpen_scene(
     variance: FilePath | None,
     clear: Scene | None = None,
 ) -> Sharpened:
-    models: list[Sharpen] = []
+    models: list[Fusion] = []
     shifts: list[tuple[float, float]] = []
 
-    def fit(group: Group, tiles: Sequence[Tile]) -> Sharpen:
-        found = choice.settle(run, scene, group, tiles)
+    def fit(group: Group, tiles: Sequence[Tile]) -> Fusion:
+        transforms, imagery = Transforms(), choice.is_imagery(group)
+        if choice.imagery is None:
+            kind = "imagery, and pan-sharpened" if imagery else "a variable, and downscaled"
+            run.feedback.info(f"{group.coarse.label} is taken as {kind}.")
+        if not imagery:
+            transforms = run.call(partial(Transforms.fit, tiles), 0)
+        found = choice.settle(run, scene, group, [transforms(tile) for tile in tiles])
         shifts.append(found.shift)
         run.feedback.detail(_misregistration(found, choice.align))
-        found, adjustment = _adjusted(found, tiles, choice.align, not choice.psfs(scene, group))
-        if found.model.is_exact:
-            adjustment = run.call(partial(validated, adjustment, tiles, found.common_psf), 0)
-        learn = partial(
-            Sharpen.fit,
-            tiles,
-            group.geometry,
-            found.model,
-            found.common_psf,
-            adjustment,
-        )
-        models.append(run.call(learn, 0))
+        models.append(run.call(partial(Fusion.fit, tiles, group.geometry, found, transforms), 0))
         return models[-1]
 
     result = downscale(
@@ -114,17 +109,3 @@ def _misregistration(found: Findings, align: bool) -> str:
     cure = "Its detail is moved to match." if found.model.is_exact else "The result lies with it."
     cure = cure if align else "ALIGN is off, so it is left there."
     return f"Misregistration: the fine layer lies {compass(down, across)}, in its pixels. {cure}"
-
-
-def _adjusted(
-    found: Findings, tiles: Sequence[Tile], align: bool, estimated: bool
-) -> tuple[Findings, Adjustment]:
-    """Where the coarse data are kept exactly, the covariates must give way."""
-    if not found.model.is_exact:
-        return found, Adjustment(blur=grain_blur(tiles, found))
-    shift = (0 - found.shift[0], 0 - found.shift[1]) if align else (0.0, 0.0)
-    if found.common_psf.kind == "box" or not estimated:
-        moved = [Adjustment(shift)(tile) for tile in tiles]
-        return found, Adjustment(shift, estimate_softening(moved, found.common_psf))
-    softening, found = shared_softening(tiles, found)
-    return found, Adjustment(shift, softening)

@@ -59,16 +59,12 @@ class TileTask:
                 by_band[list(group.positions)] = encoding.nodata
             yield from (Misfit(unplaced=one) for one in unplaced or [0.0] * len(tile.coarse))
             return
-        bands, corrected = model.sensor.stages(tile)
-        if model.sensor.reach:  # the method needs less of a halo
-            near = tile.geometry.cells_over(window), self._halo(group, model) - model.sensor.reach
-            bands, corrected = (
-                Tile(one, tile.fine[:0], tile.geometry).around(*near).coarse
-                for one in (bands, corrected)
-            )
-            tile = tile.around(*near)
+        prepared = model.prepared(tile)
+        if reach := model.sensor.reach(tile.geometry):  # the method needs less of a halo
+            near = tile.geometry.cells_over(window), self._halo(group, model) - reach
+            tile, prepared = replace(tile, fine=tile.fine[:0]).around(*near), prepared.around(*near)
             own, core = _own_cells(tile, window), window.within(tile.geometry.pixels)
-        results = model.apply(replace(tile, coarse=corrected), self.layouts.keys())
+        results = model.apply(prepared, self.layouts.keys())
         for index, (position, images) in enumerate(zip(group.positions, results, strict=True)):
             sensor, fine = Sensor(model.sensor.psfs[index], tile.geometry), images[OUTPUT]
             if self.coherent:
@@ -78,20 +74,22 @@ class TileTask:
                     position,
                     sensor,
                     tile.coarse[index],
-                    model.sensor.noise_of(index),
+                    model.sensor.is_exact,
                     shared,
                 )
             self._store(images, position, core, stored)
             if totals:
                 wanted = totals[index].inside[own]
-                misfit = Misfit.of(cell_totals(fine, tile.geometry)[own], wanted, wanted)
+                sums = cell_totals(fine, tile.geometry)[own]
+                misfit = Misfit.of(sums, wanted, sums)
                 misfit.unplaced = unplaced[index] * (
                     unplaced[index] > 1e-5 * np.nansum(np.abs(wanted))
                 )
             else:
-                misfit = Misfit.of(
-                    sensor.degrade(fine)[own], tile.coarse[index][own], bands[index][own]
-                )
+                stated = Sensor(model.sensor.stated[index], tile.geometry).degrade(fine)
+                seen = model.sensor.view(index, fine, tile.geometry)
+                seen = stated if seen is None else seen
+                misfit = Misfit.of(stated[own], tile.coarse[index][own], seen[own])
             misfit.least = float(np.fmin.reduce(fine[core], None, initial=np.inf))
             yield misfit
 
@@ -99,7 +97,8 @@ class TileTask:
         apart = group.geometry.nested and all(psf.kind == "box" for psf in model.sensor.psfs)
         floored = any(self.natural[one][0] == 0 for one in group.positions)
         bounded = floored or self.storage.bounds != UNBOUNDED
-        return model.halo + model.sensor.reach + _BOUNDS_REACH * (bounded and not apart)
+        own = model.halo + _BOUNDS_REACH * (bounded and not apart)
+        return max(own, model.sensor.view_reach) + model.sensor.reach(group.geometry)
 
     def _bound(
         self,
@@ -107,7 +106,7 @@ class TileTask:
         position: int,
         sensor: Sensor,
         coarse: Array,
-        noise: float,
+        is_exact: bool,
         totals: Totals | None,
     ) -> None:
         (bands, encoding), fine = self.layouts[OUTPUT], images[OUTPUT]
@@ -121,7 +120,7 @@ class TileTask:
         if RESIDUAL in images:
             images[RESIDUAL][:] -= fine
         tolerance = max(2e-5 * (most - least), encoding.step(bands[position]) / 4)
-        make_bounded(fine, sensor, bounds, tolerance, noise > 0)
+        make_bounded(fine, sensor, bounds, tolerance, not is_exact)
         if totals:
             totals.meet(fine, bounds)
         if RESIDUAL in images:

@@ -85,8 +85,8 @@ def simulate(
         tiles = sample(run, scene, group, 0.02)
         samples, noise = [tile.coarse for tile in tiles], choice.deviations(scene, group)
         if noise is None and operator.psf:
-            found = choice.settle(run, scene, group, tiles).model.noise
-            noise = found.deviations if found else None
+            found = choice.settle(run, scene, group, tiles).model.restoration
+            noise = found.noise.deviations if found else None
         window = default_window(example, zoom) if lag_window is None else lag_window
         model = run.call(partial(TextureModel.fit, example, samples, operator, window, noise), 0.08)
         _report_match(run, model, settings.follows_roughness)

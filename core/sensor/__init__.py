@@ -1,0 +1,1 @@
+"""The one model of a coarse sensor: band = footprint(shifted fine truth) + noise."""

@@ -1,0 +1,70 @@
+"""The PSFs under which the bands can be followed exactly, with the least harm to the picture."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..base.cancelling import checkpoint
+from ..geostat.psf import BOX, Psf, rounded_gaussian
+from ..numerics.filters import high_pass
+from ..numerics.regression import reciprocal
+from ..numerics.tile import Array, Tile, pooled
+from ..numerics.tune import T
+from .block_kriging import BlockKriging
+from .footprint import BOX_VARIANCE, Footprint
+from .model import Restoration
+from .spikes import Spikes
+
+# A change to the restored cells that cannot be seen, as a share of their detail. Noise-free bands
+# that were degraded with a Gaussian stay below it, and the open pairs far above.
+HARMLESS = T("harm", 0.06)
+_BLUR_SHARES = (1.0, 0.75, 0.5, 0.25)  # of the blur beyond a box's, that are tried
+_EDGE = 3  # cells, where footprints are cut off
+
+
+class Projection:
+    """Measures how far exact coherence under some PSFs would move the restored cells."""
+
+    def __init__(self, restoration: Restoration, tiles: Sequence[Tile]) -> None:
+        self._restoration, self._tiles = restoration, tiles
+        self._best = [restoration(tile) for tile in tiles]
+
+    def harm(self, psfs: Sequence[Psf]) -> float:
+        """RMS(exact - restored) / RMS(high-pass of restored), averaged over the bands."""
+        checkpoint()
+        real, bands = self._restoration, len(psfs)
+        pairs = zip(psfs, real.registration.footprints, strict=True)
+        common = Footprint(sorted(psfs, key=lambda psf: psf.mtf)[bands // 2])
+        registration = replace(
+            real.registration,
+            footprints=tuple(Footprint(psf, shift=own.shift) for psf, own in pairs),
+            common=common,
+            spikes=Spikes(np.zeros(bands)),
+        )
+        silence = replace(real.noise, nuggets=np.zeros(bands))
+        kriging = BlockKriging.fit(self._best[:1], silence, common, self._tiles[0].geometry, 0)
+        exact = replace(real, registration=registration, intensity=None, kriging=kriging)
+        changes = _sizes([exact(t) - best for t, best in zip(self._tiles, self._best, strict=True)])
+        return float(np.mean(changes * reciprocal(_sizes([high_pass(one) for one in self._best]))))
+
+    def least_harmful(self, common: Psf, own: Sequence[Psf]) -> tuple[tuple[Psf, ...], float]:
+        """One PSF for all bands, from the fitted Gaussian down to the box, and its harm.
+
+        Undoing a blur amplifies noise, so a noisy sensor gets a crisper one than it has. The bands
+        get their `own` only where that alone is harmless.
+        """
+        excess = max(common.variance - BOX_VARIANCE, 0)
+        ladder = [rounded_gaussian(BOX_VARIANCE + share * excess) for share in _BLUR_SHARES]
+        candidates = [(one,) * len(own) for one in dict.fromkeys([BOX, *ladder])]
+        harms = {psfs: self.harm(psfs) for psfs in candidates}
+        if min(harms.values()) > HARMLESS and (harm := self.harm(own)) <= HARMLESS:
+            return tuple(own), harm
+        return min(harms.items(), key=lambda pair: pair[1])
+
+
+def _sizes(samples: Sequence[Array]) -> Array:
+    """Each band's root mean square, away from the edges where there is room for that."""
+    inner = np.s_[:, _EDGE:-_EDGE, _EDGE:-_EDGE]
+    values = pooled((a[inner] if min(a.shape[1:]) > 4 * _EDGE else a for a in samples), np.float64)
+    return np.sqrt(np.nansum(values**2, axis=1) / np.maximum(np.sum(~np.isnan(values), axis=1), 1))

@@ -1,0 +1,117 @@
+"""Shifts that vary over the scene: from relief, from a loose georeference, or of clouds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from ..numerics.filters import blurred, detail, filled, with_holes_of, zeroed
+from ..numerics.regression import REDUNDANCY
+from ..numerics.tile import Array, pooled
+from ..numerics.tune import T
+from ..numerics.warping import LOBES, warped
+from .matching import local_fit
+
+# Sigmas, in cells, tuned on generated warps. Smoothing lets a step see farther.
+_SMOOTHINGS = (1.2, 0.6, 0.0)
+_DETAIL_SIGMA = T("dds", 1.2)
+_WINDOW_SIGMA = T("dw", 3.0)
+_SAMPLES = 4 * np.pi * _WINDOW_SIGMA**2 / REDUNDANCY  # independent ones in a window
+_LONGEST_STEP = 1.0  # cells
+# Shadows fall to one side of things, which makes bands seem shifted. This is the most, in cells,
+# that simulated sensors without drift showed on half of the open pairs.
+_APPARENT_DRIFT = T("dad", 0.1)
+_DECISIVENESS = (
+    6  # the log odds for a misfit e times larger. Tuned by eye on a cloudy Landsat scene
+)
+REACH = 30  # cells, beyond which the data change a warped band by under 1e-4 of its range
+CLOUD_REACH = 9  # cells
+
+
+@dataclass(frozen=True)
+class Drift:
+    """A smooth field of shifts that the bands share, with a normal prior."""
+
+    variance: float = 0.0  # in cells²
+
+    @classmethod
+    def fit(cls, bands: Sequence[Array], predicted: Sequence[Array]) -> "Drift":
+        """The variance is the covariance of the shifts that two bands of windows find, two window
+        widths apart. Their errors are independent, so those add nothing to it."""
+        products, lag = [], round(2 * _WINDOW_SIGMA)
+        for pair in zip(bands, predicted, strict=True):
+            shifts = _solve(_equations(*pair, _SMOOTHINGS[1]), _LONGEST_STEP**2 / 4)
+            shifts = with_holes_of(shifts, pair[0][0] + pair[1][0])
+            products += [shifts[:, lag:] * shifts[:, :-lag], shifts[..., lag:] * shifts[..., :-lag]]
+        covariances = pooled(products).mean(axis=0)
+        covariances = covariances[~np.isnan(covariances)]
+        if not len(covariances):
+            return cls()
+        chance = np.std(covariances) * np.sqrt(REDUNDANCY * _SAMPLES / len(covariances))
+        if T("dbg", 0):
+            print("  drift", np.sqrt(max(np.mean(covariances), 0)), np.sqrt(chance))
+        return cls(max(float(np.mean(covariances) - chance) - _APPARENT_DRIFT**2, 0))
+
+    def removed(self, bands: Array, predicted: Array) -> Array:
+        """The bands, warped to match what the covariates predict of them.
+
+        These are the steps of Lucas and Kanade (1981), each to the field's posterior mean.
+        """
+        if not self.variance:
+            return bands
+        whole = np.array([filled(one, LOBES + 3, np.nan) for one in bands], np.float32)
+        moved, field = whole, np.zeros((2, *bands.shape[1:]), np.float32)
+        for smoothing in _SMOOTHINGS:
+            equations = _equations(moved, predicted, smoothing)
+            yy, yx, xx = equations[:3]
+            # The prior is on the whole field, and not on this step: b becomes b + A field.
+            equations[3:] += [yy * field[0] + yx * field[1], yx * field[0] + xx * field[1]]
+            field += (_solve(equations, self.variance) - field).clip(-_LONGEST_STEP, _LONGEST_STEP)
+            moved = np.array([warped(one, field) for one in whole])
+        return np.where(np.isnan(moved) | np.isnan(bands), bands, moved)
+
+
+def share_in_place(given: Array, moved: Array, predicted: Array) -> Array:
+    """From 0 where the moved bands match the prediction better, to 1 where the given ones do.
+
+    Bands are recorded moments apart and registered on the ground, so only clouds are shifted. The
+    share is the logistic function of the mean log ratio of the two local misfits.
+    """
+    odds = np.zeros(given.shape[1:], np.float32)
+    for still, shifted, wanted in zip(given, moved, predicted, strict=True):
+        for sign, band in ((1, shifted), (-1, still)):
+            odds += sign * np.log(local_fit(*_details(band, wanted, 0))[1] + 1e-30)
+    return expit(_DECISIVENESS * odds / len(given))
+
+
+def _details(band: Array, predicted: Array, smoothing: float) -> Array:
+    pair = with_holes_of(np.array([band, predicted], np.float32), band + predicted)
+    if smoothing:
+        pair = with_holes_of(np.array([blurred(one, smoothing) for one in pair]), pair)
+    return zeroed(detail(pair, _DETAIL_SIGMA))
+
+
+def _equations(bands: Array, predicted: Array, smoothing: float) -> Array:
+    """A = n mean(d d' / s²) and b = n mean(d e / s²), as (Ayy, Ayx, Axx, by, bx).
+
+    e is a band's detail less the prediction's under a local gain, s² its local variance, d the
+    gradient of their mean, and n the window's number of samples. The means run over the bands too.
+    """
+    sums = np.zeros((5, *bands.shape[1:]), np.float32)
+    for band, prediction in zip(bands, predicted, strict=True):
+        own, wanted = _details(band, prediction, smoothing)
+        gain, variance = local_fit(own, wanted)
+        if min(own.shape) > 1:
+            down, across = (gain * np.array(np.gradient(wanted)) + np.gradient(own)) / 2
+            misfit = own - gain * wanted
+            terms = [down * down, down * across, across * across, down * misfit, across * misfit]
+            sums += np.array(terms) / (variance + 1e-30)
+    return np.array([blurred(one, _WINDOW_SIGMA) for one in sums]) * (_SAMPLES / len(bands))
+
+
+def _solve(equations: Array, variance: float) -> Array:
+    """The posterior mean (A + I / variance)⁻¹ b."""
+    yy, yx, xx, down, across = equations * variance
+    yy, xx = yy + 1, xx + 1
+    return np.array([xx * down - yx * across, yy * across - yx * down]) / (yy * xx - yx * yx)

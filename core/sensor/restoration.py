@@ -1,0 +1,104 @@
+"""Estimates block means from real bands, by regression kriging on the cells."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..geostat import gains as local_gains
+from ..geostat.gains import Gains
+from ..geostat.psf import BOX
+from ..geostat.sensor import Sensor
+from ..numerics.filters import detail, filled, with_holes_of, zeroed
+from ..numerics.regression import mixed
+from ..numerics.tile import Array, Geometry, Tile
+from ..numerics.tune import T
+from . import block_kriging
+from . import intensity as intensities
+from .block_kriging import BlockKriging
+from .intensity import Intensity
+from .noise import Noise
+from .prior import Known
+from .registration import Registered, Registration
+
+_LOCAL_SIGMA = 1.5  # cells: local gains hold for what is finer. Tuned on simulated sensors
+# A footprint that leaves this share of the best band's detail unexplained is wrong enough for half
+# of the largest nugget on its account. Tuned by eye on half of the open pairs, against ripples.
+_WRONG_FOOTPRINT = 0.1
+_FOOTPRINT_NUGGET = T("nfl", 0.35)
+
+
+@dataclass(frozen=True)
+class Restoration:
+    registration: Registration
+    gains: Gains | None  # None without covariates
+    intensity: Intensity | None  # None without a panchromatic band
+    noise: Noise
+    kriging: BlockKriging
+
+    @classmethod
+    def fit(
+        cls,
+        samples: Sequence[Registered],
+        registration: Registration,
+        grid: Geometry,
+        known: Known,
+        realness: float,
+        explained: float,
+        intensity: Intensity | None,
+    ) -> "Restoration":
+        """Noise that is estimated fades out with `realness`. Noise that is given is all there is."""
+        gains, covariates = None, [one.covariates for one in samples]
+        if len(covariates[0]):
+            gains = Gains.fit([one.bands for one in samples], covariates)
+        residuals = [one.bands - _trends(gains, one, one.covariates)[0] for one in samples]
+        noise = Noise.fit(residuals, registration.common, grid, known.noise)
+        least_nugget = 0.0
+        if known.noise is None:
+            wrong = ((1 - explained) / _WRONG_FOOTPRINT) ** 2 if gains else 0.0
+            least_nugget = realness**2 * _FOOTPRINT_NUGGET * wrong / (1 + wrong)
+            noise = replace(noise, nuggets=realness**2 * noise.nuggets)
+        if intensity and intensity.trust and known.noise is None:
+            intensity = replace(intensity.beside(residuals), trust=realness * intensity.trust)
+        else:
+            intensity = None
+        whole = list(map(_without_holes, residuals))
+        kriging = BlockKriging.fit(whole, noise, registration.common, grid, least_nugget)
+        return cls(registration, gains, intensity, noise, kriging)
+
+    @property
+    def reach(self) -> int:
+        """In cells. The far ends of the steps' reaches carry too little weight to add up."""
+        steps = (local_gains.REACH if self.gains else 0, intensities.REACH if self.intensity else 0)
+        return self.registration.reach + max(steps) + block_kriging.REACH
+
+    def __call__(self, tile: Tile) -> Array:
+        """z = trend(B x) + K (y' - trend(H x)).
+
+        y' are the registered bands, H their footprint, B the block mean, and K the kriging.
+        """
+        registered = self.registration(tile)
+        blocks = Sensor(BOX, tile.geometry).view(tile.fine)
+        seen, wanted = _trends(self.gains, registered, registered.covariates, blocks)
+        residuals = _without_holes(registered.bands - seen)
+        if self.intensity:
+            residuals = self.intensity.deferring(residuals, registered.bands, registered.covariates)
+        restored = wanted + self.kriging(residuals) + registered.spikes
+        restored = np.where(np.isnan(restored), tile.coarse, restored)
+        return with_holes_of(restored, tile.coarse).astype(tile.coarse.dtype, copy=False)
+
+
+def _trends(gains: Gains | None, registered: Registered, *views: Array) -> list[Array]:
+    """For each view v of the covariates,  slopes · v + (gains - slopes) · detail of v."""
+    if gains is None:
+        return [np.zeros_like(registered.bands) for _ in views]
+    departures, results = gains.departures(registered.bands, registered.covariates), []
+    for view in map(gains.whitened, views):
+        local = np.einsum("bkyx,kyx->byx", departures, zeroed(detail(view, _LOCAL_SIGMA)))
+        results.append(mixed(gains.slopes, view) + local)
+    return results
+
+
+def _without_holes(residuals: Array) -> Array:
+    """Filled as far as the filters that follow can see."""
+    return np.array([filled(one, intensities.REACH + block_kriging.REACH, 0) for one in residuals])

@@ -1,0 +1,201 @@
+"""Finescale's own method: regression kriging whose gains follow the colour and the place.
+
+    result = trend + K (z - H trend),   trend = slopes · x + (gains - slopes) · (x - K H x)
+
+z are the cells that the sensor model has restored, x the covariates, H degrades, and K is
+area-to-point kriging. The gains are found on the cells, and interpolated.
+"""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..base.cancelling import checkpoint
+from ..geostat import gains as local_gains
+from ..geostat.gains import Gains
+from ..geostat.interpolators import fit_kriging, interpolating_kriging
+from ..geostat.kriging import RADIUS, Kriging
+from ..geostat.psf import Psf
+from ..geostat.sensor import Sensor
+from ..numerics.filters import interpolator, linear, nearest, with_holes_of, zeroed
+from ..numerics.jit import kernel
+from ..numerics.regression import mixed
+from ..numerics.tile import Array, Geometry, Tile, patches
+from ..numerics.tune import T
+from ..sensor.fit import Findings
+from ..sensor.intensity import Intensity
+from ..sensor.model import SensorModel
+from ..sensor.spikes import Spikes
+from .atprk import VARIANCE, CoherenceCorrection, kriging_halo, masked_like
+from .method import OUTPUT
+from .transforms import Transforms
+from .uncertainty import Evidence, Uncertainty
+
+# Detail below the cells is more often shading than that between them. So the gains move this far
+# toward those of shading. Tuned on simulated sensors over half of the open pairs.
+_SHADING = T("ka", 0.3)
+_FITTED_CELLS = 100_000  # more change the error by under 0.2 %
+_FITTED_PATCH = 200  # cells
+_ASSESSED_VALUES = 2_000_000  # fine ones, from which the errors are foretold
+
+
+@dataclass(frozen=True)
+class Fusion:
+    sensor: SensorModel
+    transforms: Transforms
+    psf: Psf  # through which the gains see the covariates
+    spikes: Spikes
+    gains: Gains
+    intensity: Intensity | None
+    interpolating: Kriging
+    krigings: tuple[Kriging, ...]
+    halo: int
+    uncertainties: tuple[Uncertainty | None, ...] = ()
+
+    @classmethod
+    def fit(
+        cls, tiles: Sequence[Tile], geometry: Geometry, found: Findings, transforms: Transforms
+    ) -> "Fusion":
+        """The sample's covariates are yet to be transformed."""
+        sensor, bands = found.model, len(tiles[0].coarse)
+        psf = sorted(sensor.psfs, key=lambda one: one.mtf)[bands // 2]
+        tiles = patches(tiles, _FITTED_CELLS * 4 // max(bands, 4), _FITTED_PATCH)
+        tiles = [sensor.restored(transforms(tile)) for tile in tiles]
+        cells = [tile.coarse for tile in tiles]
+        seen = [Sensor(psf, tile.geometry).clear_view(tile.fine) for tile in tiles]
+        checkpoint()
+        gains, spikes = Gains.fit(cells, seen), Spikes.fit(cells)
+        residuals = []
+        for own, view in zip(cells, seen, strict=True):
+            predicted = mixed(gains.slopes, gains.whitened(view))
+            residuals.append(own - spikes.of_bands(own, predicted) - predicted)
+        krigings = tuple(
+            fit_kriging((one[band] for one in residuals), "exponential", own, geometry)
+            for band, own in enumerate(sensor.psfs)
+        )
+        # The far ends of the two reaches carry too little weight to add up.
+        halo = max(
+            local_gains.REACH + RADIUS + math.ceil(psf.reach), kriging_halo(sensor, geometry) + 4
+        )
+        model = cls(
+            sensor,
+            transforms,
+            psf,
+            spikes,
+            gains,
+            found.intensity,
+            interpolating_kriging(psf, geometry),
+            krigings,
+            halo,
+        )
+        return replace(model, uncertainties=model._uncertainties(tiles))
+
+    @property
+    def planes(self) -> float:
+        bands, covariates = self.gains.slopes.shape
+        cells = 3 * bands * covariates + covariates**2 + 10 * bands
+        return (
+            7
+            + 3 * covariates
+            + cells / math.prod(one.points for one in self.interpolating.lattices)
+        )
+
+    def prepared(self, tile: Tile) -> Tile:
+        return self.sensor.restored(self.transforms(tile))
+
+    def apply(self, tile: Tile, products: Collection[str]) -> Iterator[dict[str, Array]]:
+        corrections = {
+            psf: CoherenceCorrection.of(tile, psf, self.sensor) for psf in set(self.sensor.psfs)
+        }
+        for band, (trend, spikes) in enumerate(self._trends(tile)):
+            cells, correct = tile.coarse[band], corrections[self.sensor.psfs[band]]
+            residual = cells - spikes - correct.sensor.degrade_everywhere(trend)
+            fine = self.krigings[band].predict(residual, tile.geometry)
+            fine += trend
+            if spikes.any():
+                fine += interpolator(nearest, tile.geometry)(spikes)
+            correct(fine, cells)
+            results = {OUTPUT: fine}
+            if VARIANCE in products and (uncertainty := self.uncertainties[band]):
+                evidence = self._evidence(tile, band, trend, spikes)
+                results[VARIANCE] = masked_like(fine, uncertainty.variance(evidence, tile.geometry))
+            elif VARIANCE in products:
+                results[VARIANCE] = np.full_like(fine, np.nan)
+            yield results
+
+    def _trends(self, tile: Tile) -> Iterator[tuple[Array, Array]]:
+        """For each band its trend on the pixels, and its spikes on the cells."""
+        gains, geometry = self.gains, tile.geometry
+        seen = Sensor(self.psf, geometry).view(tile.fine)
+        covariates, views = gains.whitened(tile.fine), gains.whitened(seen)
+        spikes = self.spikes.of_bands(tile.coarse, mixed(gains.slopes, views))
+        departures = self._departures(tile.coarse - spikes, seen)
+        details = np.empty_like(covariates)
+        for target, covariate, view in zip(details, covariates, views, strict=True):
+            zeroed(np.subtract(covariate, self.interpolating.predict(view, geometry), out=target))
+        bilinear = interpolator(linear, geometry)
+        for band, slopes in enumerate(gains.slopes.astype(np.float32)):
+            if len(covariates):
+                trend = np.empty(geometry.pixels.shape, np.float32)
+                wide = bilinear.widen(departures[band])
+                _sum_terms(slopes, covariates, wide, *bilinear.row_pairs(), details, trend)
+            else:  # they are constant, but may have holes
+                trend = with_holes_of(np.zeros(geometry.pixels.shape, np.float32), tile.fine[0])
+            yield trend, spikes[band]
+
+    def _departures(self, cells: Array, seen: Array) -> Array:
+        departures = self.gains.departures(cells, seen)
+        if self.intensity and self.intensity.trust and len(self.gains.whitening):
+            shading = self.intensity.shading(cells) / self.gains.whitening[0, 0]
+            wanted = shading[:, None] - self.gains.slopes[:, :, None, None]
+            departures += _SHADING * self.intensity.trust * (wanted - departures)
+        return departures
+
+    def _uncertainties(self, tiles: Sequence[Tile]) -> tuple[Uncertainty | None, ...]:
+        pixels = tiles[0].geometry.pixels_per_cell
+        cells = int(_ASSESSED_VALUES / (pixels * len(self.krigings)))
+        samples = []
+        for tile in patches(tiles, cells, max(16, math.isqrt(cells))):
+            checkpoint()
+            trends = enumerate(self._trends(tile))
+            samples.append([self._evidence(tile, band, *pair) for band, pair in trends])
+        return tuple(
+            Uncertainty.fit(
+                own, self.sensor.psfs[band], math.sqrt(pixels), self.sensor.noise_of(band)
+            )
+            for band, own in enumerate(zip(*samples, strict=True))
+        )
+
+    def _evidence(self, tile: Tile, band: int, trend: Array, spikes: Array) -> Evidence:
+        cells = tile.coarse[band] - spikes
+        seen = Sensor(self.sensor.psfs[band], tile.geometry).degrade_everywhere(trend)
+        return Evidence(
+            cells, cells - seen, trend - self.interpolating.predict(seen, tile.geometry)
+        )
+
+    def describe(self, bands: Sequence[str], covariates: Sequence[str]) -> Iterator[str]:
+        yield from self.transforms.describe(covariates)
+        for name, own in zip(bands, self.uncertainties, strict=True):
+            if own:
+                error, plain = np.sqrt([own.error, own.interpolation_error])
+                yield f"{name}: expected RMSE {error:.3g}; cubic interpolation {plain:.3g}"
+            else:
+                yield f"{name}: there is too little detail to tell its error."
+
+
+@kernel
+def _sum_terms(
+    slopes: Array, covariates: Array, wide: Array, above: Array, below: Array, shares: Array,
+    details: Array, trend: Array,
+) -> None:  # fmt: skip
+    """`wide` holds each covariate's departure from its slope, yet to be interpolated down."""
+    for y in range(len(trend)):
+        row, share = trend[y], shares[y]
+        row[:] = 0
+        for k in range(len(slopes)):
+            upper, lower = wide[k, above[y]], wide[k, below[y]]
+            slope, values, own = slopes[k], covariates[k, y], details[k, y]
+            for (x,) in np.ndindex(len(row)):
+                row[x] += slope * values[x] + (lower[x] + share * (upper[x] - lower[x])) * own[x]
