@@ -64,6 +64,7 @@ def describe_layer(layer: QgsRasterLayer, handover: Handover) -> Layer:
         {int(one.value): one.label for one in classes if one.label.strip("-0123456789. ")},
         {int(one.value): one.color.getRgb() for one in classes},
         source.open_options,
+        styled_band=renderer.band() if classes else 1,
     )
 
 

@@ -1,4 +1,4 @@
-"""Descriptions of inputs and of their bands."""
+"""Descriptions of inputs."""
 
 import os
 import re
@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 from typing import Any
+
+from .band import Band as Band
 
 FilePath = str | os.PathLike[str]
 
@@ -27,6 +29,7 @@ class Layer:
     open_options: Mapping[str, str] = field(default_factory=dict)  # GDAL's
     copy: str = ""  # a file to read instead, made by QGIS
     driver: str = ""  # GDAL's name of the format that it was copied from
+    styled_band: int = 1  # the one that the class names and colours are of
 
     @property
     def label(self) -> str:
@@ -82,19 +85,3 @@ Inputs = Input | Sequence[Input]
 def as_layers(inputs: Inputs) -> list[Layer]:
     several = [inputs] if isinstance(inputs, str | os.PathLike | Layer) else inputs
     return [one if isinstance(one, Layer) else Layer(os.fspath(one)) for one in several]
-
-
-@dataclass(frozen=True)
-class Band:
-    """What an output band inherits from an input band."""
-
-    name: str
-    dtype: str = "float32"
-    nodata: float | None = None
-    scale: float = 1.0
-    offset: float = 0.0
-    unit: str = ""
-    colour: str = "undefined"
-    tags: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by metadata domain
-    palette: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
-    categories: Mapping[int, str] = field(default_factory=dict)  # class names by code

@@ -51,7 +51,7 @@ _Mask = Annotated[
     RasterOrPolygons(
         "Mask",
         "The first input's pixels that it touches are left out. Polygons, a raster that is not "
-        "zero there, or an SCL or QA_PIXEL band for its clouds and shadows.",
+        "zero there, or a quality band such as SCL, QA_PIXEL or Fmask for its clouds and shadows.",
     ),
 ]
 _Invert = Annotated[

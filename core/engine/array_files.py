@@ -16,6 +16,10 @@ from .scratch import Scratch, scratch_folder
 
 _PIXEL = 10.0  # any size but one, which GDAL takes for no georeferencing
 _IRREGULAR = 0.01  # of a step between coordinates
+_SPATIAL = {
+    **dict.fromkeys(("x", "lon", "longitude"), "x"),
+    **dict.fromkeys(("y", "lat", "latitude"), "y"),
+}
 _OF_STORAGE = ("_FillValue", "transform", "res", "actual_range")
 
 
@@ -28,6 +32,11 @@ class ArrayFiles:
     def __init__(self, scratch: Scratch, layers: Mapping[str, Any]) -> None:
         self._scratch, self.output = scratch, scratch.folder / "output.tif"
         self._given = {role: _several(one) for role, one in layers.items() if one is not None}
+        model = next(iter(self._given.values()))[0]
+        self._given = {
+            role: [_in_order_of(model, role, one) for one in several]
+            for role, several in self._given.items()
+        }
         self._all = [one for several in self._given.values() for one in several]
         self._first = self._all[0]
         self._placed = all(map(_has_coordinates, self._all))
@@ -82,7 +91,11 @@ class ArrayFiles:
         values = np.ma.filled(given.astype(np.result_type(given.dtype, np.float32)), np.nan)
         fill = getattr(array, "attrs", {}).get("_FillValue", np.nan)  # where xarray left it in
         values = np.where(values == fill, np.nan, values).reshape(-1, *grid.shape)
-        bands = [Band(f"{name} {number}") for number in range(1, len(values) + 1)]
+        dates = _dates(array) or [""] * len(values)
+        bands = [
+            Band(f"{name} {number}", tags={"": {"date": date} if date else {}})
+            for number, date in enumerate(dates, start=1)
+        ]
         return Layer(str(self._scratch.write(name, values, grid, bands)), name)
 
     def _grid(self, role: str, array: Any) -> Grid:
@@ -129,6 +142,29 @@ def array_files(**layers: Any) -> Iterator[ArrayFiles]:
 def _several(layers: Any) -> list[Any]:
     is_list = isinstance(layers, list | tuple) and all(hasattr(one, "shape") for one in layers)
     return list(layers) if is_list and layers else [layers]
+
+
+def _in_order_of(model: Any, role: str, array: Any) -> Any:
+    """A DataArray with its rows and columns where the model has them."""
+    names, own = list(getattr(model, "dims", ()))[-2:], list(getattr(array, "dims", ()))
+    if any(str(name).lower() in _SPATIAL for name in own[:-2]):
+        raise FinescaleError(
+            f"{role.upper()} has the dimensions {own}. Put the rows and columns last, as with "
+            "transpose(..., 'y', 'x')."
+        )
+    model_axes, axes = ([_SPATIAL.get(str(n).lower(), n) for n in one] for one in (names, own[-2:]))
+    is_swapped = len(axes) == 2 and axes == model_axes[::-1]
+    return array.transpose(*own[:-2], own[-1], own[-2]) if is_swapped else array
+
+
+def _dates(array: Any) -> list[str]:
+    """Of each band of a DataArray that has a coordinate of dates."""
+    for coordinate in getattr(array, "coords", {}).values():
+        if coordinate.dtype.kind == "M" and set(coordinate.dims) <= set(array.dims[:-2]):
+            corner = array[..., 0, 0]
+            stamps = coordinate.broadcast_like(corner).transpose(*corner.dims).values
+            return list(np.datetime_as_string(stamps.ravel(), "m"))
+    return []
 
 
 def _checked_shape(array: Any) -> tuple[int, int]:

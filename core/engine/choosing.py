@@ -1,4 +1,4 @@
-"""Applies EXTENT, MASK and BANDS to a job's main input, and sets quality bands aside."""
+"""Applies EXTENT, MASK and BANDS to a job's main input, and sets bands of codes aside."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,9 +7,9 @@ from typing import Any
 from ..base.errors import FinescaleError
 from ..base.feedback import Feedback
 from ..base.layer import Area, Features, Inputs
+from ..raster.layer_lists import once_each, refuse_tiles
 from ..raster.masks import masked
-from ..raster.quality import is_quality
-from ..raster.selection import chosen_positions, of_positions, within
+from ..raster.selection import chosen_positions, of_positions, searchable_name, within
 from ..raster.source import Source
 from ..raster.vectors import as_features, is_vector
 
@@ -22,6 +22,7 @@ class Selection:
     masks: Sequence[Source | Features]
     invert: bool
     bands: Sequence[str] | None
+    feedback: Feedback
 
     @classmethod
     def of(
@@ -31,35 +32,44 @@ class Selection:
         if invert and not mask:
             raise FinescaleError("INVERT_MASK needs a MASK. Give one, or switch it off.")
         masks = [] if not mask else [as_features(mask)] if is_vector(mask) else opener(mask)
-        return cls(options.get("extent"), masks, invert, options.get("bands"))
+        feedback = options.get("feedback") or Feedback()
+        return cls(options.get("extent"), masks, invert, options.get("bands"), feedback)
 
     def positions(self, names: Sequence[str]) -> list[int]:
         return chosen_positions(self.bands, names) if self.bands else list(range(len(names)))
 
     def of_bands(self, sources: Sequence[Source]) -> list[Source]:
-        names = [band.name for source in sources for band in source.bands]
-        return of_positions(sources, self.positions(names)) if self.bands else list(sources)
+        sources = once_each(sources, self.feedback.warning)
+        if self.bands:
+            names = [searchable_name(band) for source in sources for band in source.bands]
+            sources = of_positions(sources, self.positions(names))
+        refuse_tiles(sources)
+        return sources
 
     def cropped(self, source: Source, block: int = 1) -> Source:
         return within(source, self.extent, block) if self.extent else source
 
     def masked(self, source: Source) -> Source:
-        for mask in self.masks:
-            source = masked(source, mask, self.invert)
-        return source
+        return masked(source, *self.masks, invert=self.invert) if self.masks else source
 
 
-def without_quality(sources: Sequence[Source], feedback: Feedback) -> tuple[list[Source], Aside]:
-    flags = [is_quality(source, band) for source in sources for band in range(len(source.bands))]
-    if not any(flags):
-        return list(sources), {}
-    aside = {n: of_positions(sources, [n])[0] for n, flag in enumerate(flags) if flag}
-    names = ", ".join(f"'{one.bands[0].name}'" for one in aside.values())
-    if all(flags):
+def without_quality(
+    sources: Sequence[Source], feedback: Feedback, keep_classes: bool = False
+) -> tuple[list[Source], Aside]:
+    """Bands of flags and classes are set aside, unless there are no others."""
+    kinds = ("flag",) if keep_classes else ("flag", "class")
+    bands = [band for source in sources for band in source.bands]
+    codes = [n for n, band in enumerate(bands) if band.kind in kinds]
+    if all(band.kind == "flag" for band in bands):
         feedback.warning(
-            f"{names} seems to hold quality codes, but is treated as measurements. To leave out "
-            "clouds, give it as MASK."
+            f"'{bands[0].name}' seems to hold quality codes, but is treated as measurements. To "
+            "leave out clouds, give it as MASK."
         )
+    if len(codes) in (0, len(bands)):
         return list(sources), {}
-    feedback.warning(f"Quality codes are no measurements, so nothing is computed from {names}.")
-    return of_positions(sources, [n for n, flag in enumerate(flags) if not flag]), aside
+    names = ", ".join(f"'{bands[n].name}'" for n in codes)
+    feedback.warning(
+        f"Quality and class codes are no measurements, so nothing is computed from {names}."
+    )
+    rest = [n for n in range(len(bands)) if n not in codes]
+    return of_positions(sources, rest), {n: of_positions(sources, [n])[0] for n in codes}

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..base.errors import FinescaleError
 from ..numerics.tile import GOLDEN, Tile, Window
+from ..raster.layer_lists import MOSAIC_ADVICE
 from ..raster.scene import Group, Scene
 from ..raster.stack import Stack
 from .runner import SAMPLING_SEED, Run
@@ -63,12 +64,13 @@ def sample(
     if not any_coarse and len(scene.groups) == 1:
         raise FinescaleError(
             f"Layer {group.coarse.label} has no valid pixel in the area to process. "
-            "Check its nodata value, or choose another layer."
+            "Check its nodata value and any MASK, or choose another layer."
         )
     if any_coarse and not found:
         raise FinescaleError(
             f"The fine layer {scene.fine.label} has no pixel that is valid in every band where "
-            f"{group.coarse.label} has data. Leave out empty bands, and check the nodata values."
+            f"{group.coarse.label} has data. Leave out empty bands, and check the nodata values. "
+            f"If the layers are tiles, {MOSAIC_ADVICE}."
         )
     # An empty group beside others is fitted to nothing, and gives empty bands.
     corner = geometry.around(Window(range(1), range(1)), 0)

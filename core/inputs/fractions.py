@@ -14,6 +14,7 @@ from ..engine.sampling import sample
 from ..geostat.fraction_flaws import LEAST_NOISE, Flaws, blur_of
 from ..geostat.fractions import Normaliser, look_like_codes
 from ..numerics.tile import Array, Tile
+from ..raster.kinds import is_percent, square_metres
 from ..raster.legend import MOST_CLASSES, Legend, recorded_codes, recorded_errors
 from ..raster.scene import Scene
 from .sensors import SensorChoice
@@ -45,6 +46,7 @@ class Fractions:
         raw = [tile.coarse for tile in tiles]
         zero_is_nodata = [band.nodata == 0 for band in scene.bands]
         normalise = Normaliser.of(raw, zero_is_nodata, _named_classes(scene.bands))
+        normalise = _in_stated_units(label, normalise, scene.bands)
         if len(normalise.classes) == 1:
             _check_lone_band(label, normalise, scene.bands[normalise.classes[0]], raw)
         elif not may_leave_other:
@@ -129,11 +131,30 @@ class Fractions:
         return np.append(errors.max(), errors) if self.normalise.other else errors
 
 
+def _in_stated_units(label: str, normalise: Normaliser, bands: Sequence[Band]) -> Normaliser:
+    listed = [bands[position] for position in normalise.classes]
+    if sizes := {square_metres(band) for band in listed if band.kind == "area"}:
+        if len(listed) == 1 or len(sizes) > 1:
+            raise FinescaleError(
+                f"Layer {label} holds areas, and this tool needs them for all classes and in one "
+                "unit. Give those, or divide them by the pixel's area."
+            )
+        return replace(normalise, whole=math.nan, valid=(-math.inf, math.inf), other=False)
+    # Rare classes stay under one percent, where they pass for shares of one.
+    if normalise.whole == 1 and normalise.other and all(map(is_percent, listed)):
+        return replace(normalise, whole=100.0)
+    return normalise
+
+
 def _named_classes(bands: Sequence[Band]) -> list[int] | None:
     """The bands that are classes, if their metadata tell."""
     if recorded_codes(bands):
         return list(range(len(bands)))
-    classes = [n for n, band in enumerate(bands) if not _NO_CLASS.search(band.name.lower())]
+    classes = [
+        position
+        for position, band in enumerate(bands)
+        if band.kind != "flag" and not _NO_CLASS.search(band.name.lower())
+    ]
     return classes if 0 < len(classes) < len(bands) else None
 
 

@@ -18,7 +18,9 @@ from ..inputs.class_maps import find_legend, open_class_map
 from ..inputs.fractions import Fractions
 from ..inputs.sensors import SensorChoice
 from ..numerics.tile import Array, Geometry, Tile, Window, patches
+from ..raster.areas import as_shares
 from ..raster.encoding import Encoding
+from ..raster.layer_lists import once_each
 from ..raster.legend import Legend
 from ..raster.scene import Group, Scene, common_stack
 from ..raster.stack import Stack
@@ -107,8 +109,11 @@ def _open(
     run: Run, fractions: Inputs, zoom: int, fine: Inputs | None = None, older: Inputs | None = None
 ) -> Scene:
     # Zeros along an edge are absent classes here, not a sign of fill.
-    stack = common_stack(run.open("fractions", fractions, measurements=False), run.feedback)
-    images = run.open("fine", fine) if fine else []
+    sources = run.open("fractions", fractions, measurements=False)
+    stack = common_stack([as_shares(source) for source in sources], run.feedback)
+    if any(band.kind == "area" for source in sources for band in source.bands):
+        run.feedback.info("The bands hold areas, so they are divided by each pixel's area.")
+    images = once_each(run.open("fine", fine), run.feedback.info) if fine else []
     maps = [open_class_map(run, "fine_classes", older)] if older else []
     scene = Scene.of_stack(stack, zoom, [*images, *maps], run.feedback)
     check_covariates(scene.fine)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..base.band import Band
 from ..base.errors import FinescaleError
 from ..base.feedback import Feedback
 from ..base.text_table import (
@@ -18,6 +19,7 @@ from ..base.text_table import (
     split_rows,
 )
 from ..numerics.tile import Array
+from .table_bands import Labels, are_matched, holds_wavelengths_of, labelled_bands, rows_of
 
 _LARGEST_FILE = 8 << 20
 # Headings of a numeric column or row that counts the bands or classes, and is no spectrum.
@@ -28,10 +30,6 @@ _INDEX = re.compile(
     re.IGNORECASE,
 )
 _BAND = re.compile(r"(b|band)?[ _]?\d+(\.\d+)?a? ?(nm|[µμu]m)?", re.IGNORECASE)
-_COLOURS = {
-    "blue": (450, 515), "green": (520, 590), "red": (620, 690), "nir": (760, 900),
-    "swir1": (1550, 1700), "swir2": (2080, 2260),
-}  # fmt: skip
 # Of Landsat, Sentinel-2 and MODIS, in nanometres.
 _CENTRES = np.array([
     443, 469, 482, 485, 490, 492, 555, 560, 561, 645, 655, 660, 665, 704, 740, 783, 830, 835, 842,
@@ -40,31 +38,36 @@ _CENTRES = np.array([
 
 
 def read_endmembers(
-    path: Path, bands: Sequence[str], feedback: Feedback
+    path: Path, bands: Sequence[Band | str], feedback: Feedback
 ) -> tuple[list[str], Array]:
     """Names, and spectra as (class, band). Either rows or columns may be the bands."""
+    wanted = [Band(band) if isinstance(band, str) else band for band in bands]
     text, certain = _text(path)
     header, body = _header_and_body(path, split_rows(text))
-    header, labels, body = _without_labels(header, body)
+    header, columns, body = _without_labels(header, body, wanted)
     values = _without_totals(_numbers(path, body), len(bands))
-    header, labels = header[: values.shape[1]], labels[: len(values)]
-    by_rows, by_columns = (
-        size == len(bands) or _order(names, bands) is not None
-        for size, names in zip(values.shape, (labels, header), strict=True)
-    )
+    header = header[: values.shape[1]]
+    columns = [(heading, cells[: len(values)]) for heading, cells in columns]
+    rows, across = labelled_bands(columns), labelled_bands([("", header)])
+    by_rows, by_columns = are_matched(rows, wanted), are_matched(across, wanted)
+    if by_rows == by_columns:
+        by_rows, by_columns = (by_rows or size == len(bands) for size in values.shape)
     if by_rows and by_columns:
-        by_rows = not (header and (_order(header, bands) or all(map(_BAND.fullmatch, header))))
+        by_rows = not (header and all(map(_BAND.fullmatch, header)))
     if not (by_rows or by_columns):
+        for stated in (rows, across):  # to name a band that it lacks
+            if stated and all(band.wavelength for band in (*stated, *wanted)):
+                rows_of(path.name, stated, wanted, feedback)
         shape = f"{len(values)} rows of {values.shape[1]} numbers"
         raise _refusal(path, f"has {shape}, but the image has {len(bands)} bands")
-    names, labels, spectra = (header, labels, values.T) if by_rows else (labels, header, values)
+    names, spectra = (header, values.T) if by_rows else (_class_names(columns), values)
     names = [name or f"class {k + 1}" for k, name in enumerate(names or [""] * len(spectra))]
     if not (certain or "".join(names).isascii()):
         feedback.warning(
             f"The endmember table '{path.name}' is in a legacy encoding. If the names "
             f"{', '.join(names)} look wrong, save it as 'CSV UTF-8'."
         )
-    return names, spectra[:, _matched(path, labels, bands, feedback)]
+    return names, spectra[:, rows_of(path.name, rows if by_rows else across, wanted, feedback)]
 
 
 def _refusal(path: Path, cause: str) -> FinescaleError:
@@ -115,17 +118,29 @@ def _header_and_body(path: Path, rows: Rows) -> tuple[list[str], Rows]:
     return (table[0], table[1:]) if above else ([], table)
 
 
-def _without_labels(header: list[str], body: Rows) -> tuple[list[str], list[str], Rows]:
-    """Leading columns of labels, of which words win over numbers, and last ones of remarks."""
-    labels: list[str] = []
-    while body[0] and _holds_labels(header[:1], [row[0] for row in body], labels):
-        if not labels or not count_numbers(row[0] for row in body):
-            labels = [row[0] for row in body]
+def _class_names(columns: Labels) -> list[str]:
+    """Words win over numbers."""
+    words = [cells for _, cells in columns if not count_numbers(cells)]
+    return list(words[-1] if words else columns[0][1]) if columns else []
+
+
+def _without_labels(
+    header: list[str], body: Rows, bands: Sequence[Band]
+) -> tuple[list[str], Labels, Rows]:
+    """Sets leading columns of labels apart, and drops last ones of remarks."""
+    labels: list[tuple[str, list[str]]] = []
+    while body[0]:
+        cells, earlier = [row[0] for row in body], labels[-1][1] if labels else []
+        if not (_holds_labels(header[:1], cells, earlier) or holds_wavelengths_of(cells, bands)):
+            break
+        labels.append(("".join(header[:1]), cells))
         header, body = header[1:], [row[1:] for row in body]
     while body[0] and (
         not count_numbers(row[-1] for row in body)
         or (header and header[-1] and _INDEX.fullmatch(header[-1]))
     ):
+        if header and count_numbers(cells := [row[-1] for row in body]):
+            labels.append((header[-1], cells))
         header, body = header[:-1], [row[:-1] for row in body]
     return header, labels, body
 
@@ -161,34 +176,3 @@ def _without_totals(values: Array, bands: int) -> Array:
                 values = values[:-1]
         values = values.T
     return values
-
-
-def _key(label: str) -> str:
-    """'Band 02', 'b2' and '2' are alike, and a wavelength is its colour."""
-    key = re.sub(r"^(sr)?(band|b)?0*(?=\d)", "", re.sub(r"[\s_-]", "", label.lower()))
-    size = number(key.removesuffix("nm"), ".") or 0
-    return next((name for name, (low, high) in _COLOURS.items() if low <= size <= high), key)
-
-
-def _order(labels: Sequence[str], bands: Sequence[str]) -> list[int] | None:
-    """Where each band is among the labels, if each is there once."""
-    keys, wanted = list(map(_key, labels)), list(map(_key, bands))
-    if len(set(wanted)) == len(wanted) and all(keys.count(key) == 1 for key in wanted):
-        return [keys.index(key) for key in wanted]
-    return None
-
-
-def _matched(path: Path, labels: list[str], bands: Sequence[str], feedback: Feedback) -> list[int]:
-    given = list(range(len(bands)))
-    if order := _order(labels, bands):
-        if order != given:
-            feedback.info("The table's bands are matched to the image's by name.")
-        return order
-    keys, wanted = list(map(_key, labels)), list(map(_key, bands))
-    for label, key, band, own in zip(labels, keys, bands, wanted, strict=False):
-        if key != own and not is_number(label) and key in wanted and keys.count(key) == 1:
-            raise FinescaleError(
-                f"The endmember table '{path.name}' has '{label}' where the image has '{band}'. "
-                "Put its bands in the image's order, or give them the image's band names."
-            )
-    return given

@@ -36,7 +36,13 @@ def is_category_tag(key: str) -> bool:
 
 
 def read_categories(path: str, tags: Mapping[str, str]) -> dict[int, str]:
-    names = _tagged(tags, "NAME")
+    """From CF's attributes, our own tags, and the sidecar of any file at `path`."""
+    codes = [] if "flag_masks" in tags else re.findall(r"-?[\d.]+", tags.get("flag_values", ""))
+    meanings = zip(codes, tags.get("flag_meanings", "").split(), strict=False)
+    names = {int(code): name for code, name in meanings if code.lstrip("-").isdecimal()}
+    names |= _tagged(tags, "NAME")
+    if not path:
+        return names
     with contextlib.suppress(OSError, ValueError):
         sidecar = Path(f"{path}.aux.xml").read_text("utf-8")
         if listed := re.search(r"<CategoryNames>(.*?)</CategoryNames>", sidecar, re.DOTALL):

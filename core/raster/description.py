@@ -14,21 +14,25 @@ from numpy.typing import DTypeLike
 from rasterio.crs import CRS
 from rasterio.enums import ColorInterp
 from rasterio.io import DatasetReader
-from rasterio.transform import Affine
+from rasterio.transform import Affine, array_bounds
 
+from ..base.band import AXIS_TAG, Band
+from ..base.dates import as_text
 from ..base.errors import FinescaleError
-from ..base.layer import Band, Layer
-from ..numerics.tile import Array
+from ..base.layer import Layer
+from . import vendors
 from .categories import is_category_tag, read_categories, read_colours
 from .grid import Grid
-from .time_axis import moment
+from .quality import UDM2
 
 GLOBAL, BAND_LIST = "NC_GLOBAL#", "FINESCALE_BANDS"
 _STORAGE_TAGS = (
     "_FillValue", "missing_value", "scale_factor", "add_offset", "valid_range", "valid_min",
     "valid_max",
 )  # fmt: skip
-_FIRST_FLAG = 200  # in layers of percent
+# Of a file, for its bands: GDAL's for imagery, then those of MODIS, HLS and the ACDD convention.
+_DATE_TAGS = ("ACQUISITIONDATETIME", "RANGEBEGINNINGDATE", "SENSING_TIME", "time_coverage_start")
+_SPECTRAL_AXIS = re.compile("wavelengths?|wvl|lambda", re.IGNORECASE)
 
 
 def refuse_unusable(dataset: DatasetReader, label: str) -> None:
@@ -56,17 +60,20 @@ def file_tags(dataset: DatasetReader) -> dict[str, str]:
     }
 
 
-def read_grid(dataset: DatasetReader, layer: Layer, label: str) -> Grid:
+def read_grid(dataset: DatasetReader, layer: Layer, label: str, transposed: Affine | None) -> Grid:
+    """`transposed` places a raster whose rows and columns are read the other way round."""
     crs = CRS.from_wkt(layer.crs) if layer.crs else dataset.crs or None
     if dataset.transform.determinant == 0:
         raise FinescaleError(
             f"Layer {label} has a pixel size of zero. Give it a valid geotransform."
         )
     rpcs = dataset.tags(ns="RPC")
-    if not dataset.transform.is_identity:
-        if assumed := crs is None and _has_longitudes(dataset):
-            crs = CRS.from_epsg(4326)
-        return Grid(dataset.transform, crs, dataset.shape, crs_assumed=assumed, rpcs=rpcs)
+    if transposed or not dataset.transform.is_identity:
+        shape = dataset.shape[::-1] if transposed else dataset.shape
+        grid = Grid(transposed or dataset.transform, crs, shape, rpcs=rpcs)
+        if crs is None and _has_longitudes(dataset, grid):
+            return replace(grid, crs=CRS.from_epsg(4326), crs_assumed=True)
+        return grid
     if dataset.gcps[0] or rpcs:
         kind = "ground control points (GCPs)" if dataset.gcps[0] else "RPCs"
         raise FinescaleError(
@@ -76,9 +83,9 @@ def read_grid(dataset: DatasetReader, layer: Layer, label: str) -> Grid:
     return Grid(Affine(1, 0, 0, 0, -1, 0), None, dataset.shape, georeferenced=False)
 
 
-def _has_longitudes(dataset: DatasetReader) -> bool:
+def _has_longitudes(dataset: DatasetReader, grid: Grid) -> bool:
     units = " ".join(text.lower() for key, text in dataset.tags().items() if key.endswith("#units"))
-    west, south, east, north = dataset.bounds
+    west, south, east, north = array_bounds(*grid.shape, grid.transform)
     fits = max(abs(west), abs(east)) < 400 and max(abs(south), abs(north)) < 100
     return fits and bool(re.search(r"degrees?_?e", units) and re.search(r"degrees?_?n", units))
 
@@ -91,6 +98,12 @@ def read_bands(
     with contextlib.suppress(KeyError, ValueError, TypeError):  # our NetCDF files list their bands
         listed = [(str(name), dict(tags)) for name, tags in json.loads(whole[BAND_LIST])]
     stem = layer.label if layer.name else PurePath(layer.file_name).stem
+    vendor = dataset.tags(ns=vendors.DOMAIN)
+    band_ids = vendors.band_ids(vendor, dataset.count)
+    is_udm2 = "udm2" in layer.file_name.lower() and dataset.count == len(UDM2)
+    usual_names = UDM2 if is_udm2 else band_ids
+    of_file = {**whole, **dataset.tags(ns="IMAGERY")}
+    acquired = next((of_file[key] for key in _DATE_TAGS if key in of_file), "")
     # rasterio makes each of these lists anew when asked.
     columns = (
         dataset.descriptions, dataset.dtypes, dataset.nodatavals, dataset.scales, dataset.offsets,
@@ -99,7 +112,7 @@ def read_bands(
     bands, driver = [], layer.driver or dataset.driver
     for index in indexes:
         name, dtype, own, scale, offset, unit, colour = (one[index - 1] for one in columns)
-        tags = _with_time_units(dataset.tags(index), whole)
+        tags = _with_axes(dataset.tags(index), whole)
         if listed and len(listed) == dataset.count and driver == "netCDF":
             name, tags = listed[index - 1][0], tags | listed[index - 1][1]
         own = None if index in layer.ignored_nodata else own
@@ -107,7 +120,7 @@ def read_bands(
         if driver.startswith("HDF4") and scale == 10000:  # MODIS means it as a divisor
             scale = 1 / scale
         band = Band(
-            name or _dated_name(tags) or (stem if dataset.count == 1 else f"{stem} {index}"),
+            name or usual_names[index - 1],
             dtype,
             own if own is not None and can_store(dtype, own) else None,
             scale or 1.0,
@@ -118,7 +131,17 @@ def read_bands(
                 "": {key: text for key, text in tags.items() if _outlives_processing(key)},
                 "IMAGERY": dataset.tags(index, ns="IMAGERY"),
             },
+            layer=layer.label,
+            file_name=layer.file_name if dataset.count == 1 else "",
         )
+        if not band.name:
+            numbered = stem if dataset.count == 1 else f"{stem} {index}"
+            band = replace(band, name=_name_on_axes(band, whole) or numbered)
+        if acquired and not band.date:
+            own_tags = {**band.tags[""], "ACQUISITION_DATE": acquired}
+            band = replace(band, tags={**band.tags, "": own_tags})
+        if vendor:
+            band = vendors.with_vendor_entries(band, vendor, band_ids[index - 1])
         bands.append(_with_classes(band, dataset, index, layer, tags))
     return bands
 
@@ -129,62 +152,40 @@ def _with_classes(
     palette = {}
     with contextlib.suppress(ValueError):  # it has none
         palette = dataset.colormap(index)
-    names = read_categories(layer.path, tags) if index == 1 else {}
-    return replace(
-        band,
-        palette={**palette, **read_colours(tags), **layer.class_colours},
-        categories={**names, **layer.class_names},
-    )
+    names = read_categories(layer.path if index == 1 else "", tags)
+    palette |= read_colours(tags)
+    if index == layer.styled_band:
+        palette, names = {**palette, **layer.class_colours}, {**names, **layer.class_names}
+    return replace(band, palette=palette, categories=names)
 
 
-def _with_time_units(tags: dict[str, str], whole: Mapping[str, str]) -> dict[str, str]:
-    """So that the band carries its date into any output."""
-    for key, value in tags.items():
-        axis = key.removeprefix("NETCDF_DIM_")
-        if axis != key and " since " in (units := whole.get(f"{axis}#units", "")):
-            calendar = whole.get(f"{axis}#calendar", "standard")
-            rest = {other: text for other, text in tags.items() if other != key}
-            return rest | {"NETCDF_DIM_time": value, "time_units": units, "time_calendar": calendar}
+def _with_axes(tags: dict[str, str], whole: Mapping[str, str]) -> dict[str, str]:
+    """With what the file says of the band's axes, so that it carries that into any output."""
+    tags = dict(tags)
+    for axis in [key.removeprefix(AXIS_TAG) for key in tags if key.startswith(AXIS_TAG)]:
+        units = whole.get(f"{axis}#units", "")
+        if re.search(r" (since|as) ", units.lower()) and "time_units" not in tags:
+            tags[f"{AXIS_TAG}time"] = tags.pop(AXIS_TAG + axis)
+            tags["time_units"] = units
+            tags["time_calendar"] = whole.get(f"{axis}#calendar", "standard")
+            continue
+        for attribute in ("units", "positive"):
+            if text := whole.get(f"{axis}#{attribute}"):
+                tags[f"{axis}_{attribute}"] = text
+        if _SPECTRAL_AXIS.fullmatch(axis):
+            tags |= {"wavelength": tags[AXIS_TAG + axis], "wavelength_units": units}
     return tags
 
 
-def _dated_name(tags: Mapping[str, str]) -> str:
-    date = moment(
-        *(tags.get(key, "") for key in ("NETCDF_DIM_time", "time_units", "time_calendar"))
-    )
-    return f"{tags.get('NETCDF_VARNAME', '')} {date}".strip() if date else ""
-
-
-def declared_range(dataset: DatasetReader, index: int) -> tuple[float, float] | None:
-    """GDAL applies a NetCDF file's itself. In our own outputs, it is only an input's."""
-    tags = file_tags(dataset) | dataset.tags(index)
-    if dataset.driver == "netCDF" or "FINESCALE_VERSION" in tags:
-        return None
-    ends = re.findall(r"[^\s,;{}\[\]()]+", tags.get("valid_range", ""))
-    with contextlib.suppress(ValueError):
-        low, high = map(
-            float, ends or (tags.get("valid_min", "-inf"), tags.get("valid_max", "inf"))
-        )
-        return (low, high) if low < high and (low, high) != (-math.inf, math.inf) else None
-    return None
-
-
-def may_have_flags(band: Band) -> bool:
-    return band.dtype == "uint8" and band.scale == 1 and band.unit.lower() in ("%", "percent")
-
-
-def valid_range(
-    band: Band, declared: tuple[float, float] | None, stored: Array
-) -> tuple[float, float] | None:
-    """In stored values, judging by some of those."""
-    if declared is None:
-        return None if ((stored > 100) & (stored < _FIRST_FLAG)).any() else (0, _FIRST_FLAG - 1)
-    low, high = declared
-    if ((stored >= low) & (stored <= high)).any():
-        return declared
-    if band.offset and band.scale > 0:  # some files declare it in unpacked values
-        return (low - band.offset) / band.scale, (high - band.offset) / band.scale
-    return None if np.dtype(band.dtype).kind == "f" else declared  # it outlived a conversion
+def _name_on_axes(band: Band, whole: Mapping[str, str]) -> str:
+    """Its variable, its date and the levels that tell it from the other bands. Or empty."""
+    parts = [as_text(band.date)] if band.date and band.tag("time_units") else []
+    parts += [
+        str(level)
+        for level in band.levels
+        if "," in whole.get(f"{AXIS_TAG}{level.axis}_VALUES", "")
+    ]
+    return " ".join((band.tags[""].get("NETCDF_VARNAME", ""), *parts)).strip() if parts else ""
 
 
 def can_store(dtype: DTypeLike, value: float) -> bool:

@@ -10,6 +10,8 @@ from rasterio.transform import Affine
 
 from ..numerics.tile import Array, Geometry, Window, covering
 
+_NEAR_POLE = 75  # degrees: an outline's points come closer than this to a pole within it
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -118,7 +120,7 @@ class Grid:
         o, t = other.transform, self.transform
         x, y = o.a * columns + o.b * rows, o.d * columns + o.e * rows
         if self.crs and other.crs and self.crs != other.crs:
-            x, y = _reproject_points(other.crs, self.crs, x + o.c, y + o.f)
+            x, y = reproject_points(other.crs, self.crs, x + o.c, y + o.f)
             if self.is_geographic and not np.isnan(x).all():  # without a jump at the date line
                 known = x[~np.isnan(x)]
                 x -= 360 * np.round(
@@ -136,7 +138,24 @@ class Grid:
         rows, columns = np.meshgrid(*(np.linspace(span.start, span.stop, 17) for span in window))
         points = np.array(self.locate(other, rows.ravel(), columns.ravel()))
         points = points[:, ~np.isnan(points).any(axis=0)]
-        return (points.min(axis=1), points.max(axis=1)) if points.size else None
+        if not points.size:
+            return None
+        points = np.concatenate((points, self._poles_within(other, window, points[0])), axis=1)
+        return points.min(axis=1), points.max(axis=1)
+
+    def _poles_within(self, other: "Grid", window: Window, rows: Array) -> Array:
+        """Both ends of this grid's row through a pole, if the other's window holds one."""
+        t, none = self.transform, np.empty((2, 0))
+        if t.b or t.d or not (self.is_geographic and other.crs and other.crs.is_projected):
+            return none
+        latitude = max(t.f + t.e * rows, key=abs)
+        if abs(latitude) < _NEAR_POLE:
+            return none
+        row = (np.copysign(90, latitude) - t.f) / t.e
+        place = other.locate(self, np.array([row]), np.zeros(1))
+        if all(s.start <= one[0] <= s.stop for s, one in zip(window, place, strict=True)):
+            return np.array([[row, row], [0, self.shape[1]]])
+        return none
 
     def placement(self, other: "Grid") -> tuple[Array, Array] | None:
         """The other's corner and steps in this one's pixels; None unless the two are parallel.
@@ -179,13 +198,14 @@ def _derived_rpcs(
     return derived
 
 
-def _reproject_points(source: CRS, target: CRS, x: Array, y: Array) -> tuple[Array, Array]:
+def reproject_points(source: CRS, target: CRS, x: Array, y: Array) -> tuple[Array, Array]:
+    """NaN for those that have no place in the target."""
     try:
         points = np.array(warp.transform(source, target, x, y))
     except Exception:  # GDAL's errors have no public base class, and one bad point fails all
         if len(x) == 1:
             return np.full(1, np.nan), np.full(1, np.nan)
-        each = [_reproject_points(source, target, x[[n]], y[[n]]) for n in range(len(x))]
-        points = np.concatenate(each, axis=1)
+        halves = zip(np.array_split(x, 2), np.array_split(y, 2), strict=True)
+        points = np.concatenate([reproject_points(source, target, *one) for one in halves], axis=1)
     points[~np.isfinite(points)] = np.nan
     return points[0], points[1]

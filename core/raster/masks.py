@@ -6,23 +6,28 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 from rasterio import features
+from rasterio.crs import CRS
 
 from ..base.errors import FinescaleError
 from ..base.feedback import Silent
 from ..base.layer import Band, Features
 from ..numerics.tile import Array, Window
+from .clipping import Surroundings, as_shape, polygons_of
 from .grid import Grid
-from .quality import marked
+from .quality import marked, marking_bands
 from .scene import common_stack
 from .source import Source
 from .stack import on_grid
-from .vectors import Shape, bounding_window, shapes_on
+from .vectors import Shape, bounding_window, is_polygon, shapes_on
 from .views import View
 
 
-def masked(source: Source, mask: Source | Features, invert: bool = False) -> Source:
-    """With `invert`, only the touched pixels are kept."""
-    touched = _Polygons.of(mask, source) if isinstance(mask, Features) else _Marks.of(mask, source)
+def masked(source: Source, *masks: Source | Features, invert: bool = False) -> Source:
+    """With `invert`, only the pixels that one of them touches are kept."""
+    touched = [
+        _Polygons.of(one, source, invert) if isinstance(one, Features) else _Marks.of(one, source)
+        for one in masks
+    ]
     return View.of(source, _Without(touched, invert), adds_holes=True)
 
 
@@ -33,7 +38,8 @@ class _Marks:
 
     @classmethod
     def of(cls, mask: Source, source: Source) -> "_Marks":
-        marks = View.of(mask, _any_marked, bands=[Band("marked")])
+        counting = mask.of_bands(marking_bands(mask.bands))
+        marks = View.of(counting, _any_marked, bands=[Band("marked")])
         if source.grid.georeferenced or mask.grid.georeferenced:
             common_stack([source, marks], Silent())  # refuses what does not overlap
         else:
@@ -42,12 +48,15 @@ class _Marks:
         return cls(marks, source.grid)
 
     def __call__(self, window: Window) -> Array:
-        return on_grid(self.marks, self.grid, window, "max")[0] > 0
+        touched = on_grid(self.marks, self.grid, window, "max")[0] > 0
+        if self.marks.grid.is_geographic:  # GDAL's 'max' skips pixels on the date line or a pole
+            touched |= on_grid(self.marks, self.grid, window, "nearest")[0] > 0
+        return touched
 
 
 def _any_marked(base: Source, window: Window, dtype: DTypeLike) -> Array:
     pairs = zip(base.read(window, np.float64), base.bands, strict=True)
-    return np.any([marked(values, band.name) for values, band in pairs], axis=0)[None].astype(dtype)
+    return np.any([marked(values, band) for values, band in pairs], axis=0)[None].astype(dtype)
 
 
 @dataclass(frozen=True)
@@ -56,10 +65,10 @@ class _Polygons:
     grid: Grid
 
     @classmethod
-    def of(cls, layer: Features, source: Source) -> "_Polygons":
+    def of(cls, layer: Features, source: Source, invert: bool) -> "_Polygons":
         grid = source.grid
         shapes = [shape for _, shape in shapes_on(layer, grid)]
-        if not all("Polygon" in shape.get("type", "") for shape in shapes):
+        if not all(map(is_polygon, shapes)):
             raise FinescaleError(f"MASK '{layer.name}' is not of polygons. Buffer it first.")
         # Longitudes from 0 to 360 meet the polygons' one turn away.
         shapes += [
@@ -67,7 +76,8 @@ class _Polygons:
         ]
         placed = [(shape, bounding_window(shape, grid)) for shape in shapes]
         placed = [(shape, window) for shape, window in placed if all(window.shape)]
-        if shapes and not placed and not source.is_cropped:
+        is_astray = shapes and not placed and not source.is_cropped
+        if is_astray and (invert or not _is_around(layer, grid)):
             raise FinescaleError(
                 f"No polygon of MASK '{layer.name}' lies on {source.label}. Check its CRS."
             )
@@ -81,18 +91,32 @@ class _Polygons:
         return features.geometry_mask(near, window.shape, transform, all_touched=True, invert=True)
 
 
+def _is_around(layer: Features, grid: Grid) -> bool:
+    """Whether the raster is near the polygons, as open sea is to a layer of countries."""
+    if not (layer.crs and grid.crs):
+        return False
+    near = Surroundings.of(grid, CRS.from_user_input(layer.crs))
+    outlines = [rings[0] for _, shape in layer.items if shape for rings in polygons_of(shape)]
+    if near is None or len(outlines) < 2:
+        return False
+    vertices = np.concatenate(outlines)
+    low, high = vertices.min(axis=0), vertices.max(axis=0)
+    margin = (high - low) / 2
+    return bool((near.high > low - margin).all() and (near.low < high + margin).all())
+
+
 def _moved(shape: Shape, east: float) -> Shape:
-    parts = shape["coordinates"] if shape["type"] == "MultiPolygon" else [shape["coordinates"]]
-    moved = [[[(x + east, y) for x, y, *_ in ring] for ring in part] for part in parts]
-    return {"type": "MultiPolygon", "coordinates": moved}
+    offset = np.array((east, 0))
+    return as_shape([[ring + offset for ring in rings] for rings in polygons_of(shape)])
 
 
 @dataclass(frozen=True)
 class _Without:
-    touched: _Marks | _Polygons
+    touched: Sequence[_Marks | _Polygons]
     invert: bool
 
     def __call__(self, base: Source, window: Window, dtype: DTypeLike) -> Array:
         values = base.read(window, dtype)
-        values[:, self.touched(window) != self.invert] = np.nan
+        touched = np.any([one(window) for one in self.touched], axis=0)
+        values[:, touched != self.invert] = np.nan
         return values

@@ -1,5 +1,6 @@
 """Lines up coarse and fine sources from their georeferencing."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,13 +12,16 @@ from ..base.feedback import Feedback, Silent
 from ..base.layer import Band
 from ..base.shared_parameters import MOST_RATIO
 from ..numerics.tile import SLIVER, Array, Axis, Geometry, Tile
+from .directions import unwound
 from .grid import Grid
+from .layer_lists import MOSAIC_ADVICE, refuse_tiles
 from .source import Source
 from .stack import Stack, working_dtype
 
 # Closer to 1, overlapping cells are nearly as many as the pixels and can contradict each other.
 LEAST_RATIO = 1.2
 _UNNOTICED = 0.05  # of the fine layer: edges that do not quite agree
+_OUT_OF_PROPORTION = 1.1  # between the ratios down and across, of layers that cover one extent
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,7 @@ class Scene:
         cls, coarse: Sequence[Source], fine: Sequence[Source], feedback: Feedback
     ) -> "Scene":
         """The output grid is the finest covariate's, where all the sources overlap."""
+        refuse_tiles(fine)
         reference = _finest([*fine], [*coarse, *fine], feedback)
         grid = _common_grid(reference, [*coarse, *fine])
         _warn_of_uncovered(coarse, fine, reference, grid, feedback)
@@ -60,6 +65,7 @@ class Scene:
         """The output grid divides each pixel of the finest source `zoom` times each way."""
         reference = _finest(coarse, coarse, feedback)
         cells = _common_grid(reference, coarse)
+        _warn_of_little_overlap(coarse, reference.grid, cells, feedback)
         height, width = cells.shape
         grid = cells.derive((0, 0), (1 / zoom, 1 / zoom), (height * zoom, width * zoom))
         for source in coarse:
@@ -72,6 +78,7 @@ class Scene:
     ) -> "Scene":
         """One group, divided `zoom` times. Any `fine` sources are brought onto that grid."""
         if fine:
+            refuse_tiles(fine)
             _finest(coarse.sources, [*coarse.sources, *fine], feedback)
             _common_grid(coarse.sources[0], fine)
             if not coarse.grid.georeferenced:  # the sources have just been stretched
@@ -88,7 +95,7 @@ class Scene:
     def _grouped(cls, coarse: Sequence[Source], fine: Stack, feedback: Feedback) -> "Scene":
         members: dict[Geometry, tuple[list[Source], list[int]]] = {}
         bands: list[Band] = []
-        for source in coarse:
+        for source in (unwound(one, feedback) for one in coarse):
             geometry = _geometry(source, fine.grid)
             geometry = next((known for known in members if _alike(known, geometry)), geometry)
             sources, positions = members.setdefault(geometry, ([], []))
@@ -142,14 +149,32 @@ def common_stack(sources: Sequence[Source], feedback: Feedback, categorical: boo
     """All the bands on the grid of the finest source, where all overlap."""
     reference = _finest(sources, sources, feedback)
     stack = Stack(_common_grid(reference, sources), sources, categorical)
+    _warn_of_little_overlap(sources, reference.grid, stack.grid, feedback)
     for source in stack.resampled:
         feedback.warning(f"Layer {source.label} is resampled onto the grid of {reference.label}.")
     return stack
 
 
+def parallel_to(source: Source, stack: Stack, totals: bool) -> Stack:
+    """The stack as it is, or regridded if its CRS or rotation is not the source's."""
+    _finest([source], [source, *stack.sources], Silent())
+    if stack.grid.placement(source.grid) is not None:
+        return stack
+    ratios = _cell_size(source, stack.grid)
+    _common_grid(stack.sources[0], [source])
+    _check_ratio(source, stack.sources[0], ratios)
+    upright = source.grid.north_up()
+    cells = upright.crop(upright.covered(stack.grid, stack.grid.window))
+    # Nearest neighbours at twice the resolution keep the values, and nearly their areas. The half
+    # keeps the grids from nesting, so that a barely covered cell is left empty as in one CRS.
+    zoom = min(math.ceil(ratios.max()) * (1 if totals else 2), MOST_RATIO - 1) + 0.5
+    height, width = (math.floor(size * zoom) for size in cells.shape)
+    grid = cells.derive((0, 0), (1 / zoom, 1 / zoom), (height + 1, width + 1))
+    return Stack(grid, stack.sources, categorical=True, totals=totals)
+
+
 def cells_like(source: Source, stack: Stack) -> Geometry:
     """How the source's own pixels lie on the stack, where the two overlap."""
-    _finest([source], [source, *stack.sources], Silent())
     _common_grid(stack.sources[0], [source])
     _check_ratio(source, stack.sources[0], _cell_size(source, stack.grid))
     geometry = _geometry(source, stack.grid)
@@ -189,12 +214,38 @@ def _finest(candidates: Sequence[Source], sources: Sequence[Source], feedback: F
 def _stretch_to_one_extent(sources: Sequence[Source], feedback: Feedback) -> None:
     largest = max((source.grid for source in sources), key=lambda grid: math.prod(grid.shape))
     for source in sources:
+        _check_proportions(source, largest.shape, feedback)
         down, across = np.divide(largest.shape, source.grid.shape)
         source.grid = largest.derive((0, 0), (down, across), source.grid.shape)
     feedback.warning(
         f"{', '.join(source.label for source in sources)} are not georeferenced, "
         "so they are taken to cover the same extent."
     )
+
+
+def _check_proportions(source: Source, shape: tuple[int, int], feedback: Feedback) -> None:
+    """A cube may be stored with its bands as rows or columns, as PRISMA's is."""
+
+    def fits(rows: int, columns: int) -> bool:
+        # A pixel more or less is no sign of anything.
+        least = (rows - 1) / (columns + 1) / _OUT_OF_PROPORTION
+        most = (rows + 1) / max(columns - 1, 0.5) * _OUT_OF_PROPORTION
+        return least < shape[0] / shape[1] < most
+
+    rows, columns = source.grid.shape
+    if fits(rows, columns):
+        return
+    cause = (
+        f"Layer {source.label} has {rows} rows, {columns} columns and {source.count_in_file} "
+        f"band(s), out of proportion to the others' {shape[0]} rows and {shape[1]} columns."
+    )
+    orders = itertools.permutations((rows, columns, source.count_in_file), 2)
+    if any(min(order) > 4 and fits(*order) for order in orders):
+        raise FinescaleError(
+            f"{cause} Its axes seem to be swapped: store it as bands, rows and columns. If its "
+            "pixels are really oblong, georeference the layers."
+        )
+    feedback.warning(f"{cause} Check that they show the same area, or georeference them.")
 
 
 def _common_grid(reference: Source, sources: Sequence[Source]) -> Grid:
@@ -207,7 +258,8 @@ def _common_grid(reference: Source, sources: Sequence[Source]) -> Grid:
             raise FinescaleError(
                 f"Layer {source.label} does not overlap {reference.label}"
                 f"{' and the other layers' if len(sources) > 2 else ''}. "
-                "Choose layers of the same place, and check their CRS."
+                f"Choose layers of the same place, and check their CRS. If they are tiles, "
+                f"{MOSAIC_ADVICE}."
             )
         grid = grid.crop(window)
     return grid
@@ -220,11 +272,30 @@ def _warn_of_uncovered(
     grid: Grid,
     feedback: Feedback,
 ) -> None:
-    lost = 1 - math.prod(grid.shape) / math.prod(_common_grid(reference, fine).shape)
+    of_fine = _common_grid(reference, fine)
+    lost = 1 - math.prod(grid.shape) / math.prod(of_fine.shape)
     if lost > _UNNOTICED and not any(source.is_cropped for source in coarse):
         feedback.warning(
             f"The coarse layers cover only a part of {reference.label}: {lost:.0%} of it is left "
             "out. If you want that part too, give coarse layers that cover it."
+        )
+    if len(fine) > 1:
+        _warn_of_little_overlap(fine, _common_grid(reference, coarse), grid, feedback)
+
+
+def _one_per_place(sources: Sequence[Source]) -> list[Source]:
+    return list({(one.grid.transform, one.grid.shape): one for one in sources}.values())
+
+
+def _warn_of_little_overlap(
+    sources: Sequence[Source], whole: Grid, shared: Grid, feedback: Feedback
+) -> None:
+    lost = 1 - math.prod(shared.shape) / math.prod(whole.shape)
+    if lost > _UNNOTICED and not any(source.is_cropped for source in sources):
+        labels = ", ".join(source.label for source in _one_per_place(sources)[:4])
+        feedback.warning(
+            f"Layers {labels} overlap only in part, so {lost:.0%} of the area is left out. If "
+            f"they are tiles or frames of one image, {MOSAIC_ADVICE}."
         )
 
 

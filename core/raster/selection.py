@@ -7,12 +7,17 @@ from rasterio.crs import CRS
 from rasterio.errors import CRSError
 from rasterio.transform import Affine
 
+from ..base.band import Band
+from ..base.dates import as_text
 from ..base.errors import FinescaleError
 from ..base.layer import Area
-from ..numerics.tile import Window
+from ..numerics.tile import Window, widened
 from .grid import Grid
 from .source import Source
 from .views import cropped
+
+_DATE_MARK = ", on "
+_AREA_PIXELS = 1 << 24  # each way: so many that rounding to them moves no edge
 
 
 def within(source: Source, area: Area, block: int = 1) -> Source:
@@ -27,10 +32,13 @@ def within(source: Source, area: Area, block: int = 1) -> Source:
         raise FinescaleError(
             f"The CRS of EXTENT, '{area.crs[:40]}', is unknown. Write it like [EPSG:4326]."
         ) from None
-    width, height = area.east - area.west, area.north - area.south
-    outline = Grid(Affine(width, 0, area.west, 0, -height, area.north), crs, (1, 1))
+    width, height = (area.east - area.west) / _AREA_PIXELS, (area.north - area.south) / _AREA_PIXELS
+    shape = _AREA_PIXELS, _AREA_PIXELS
+    outline = Grid(Affine(width, 0, area.west, 0, -height, area.north), crs, shape)
     upright = source.grid.north_up()
-    window = upright.covered(outline, outline.window)
+    # There and back, because the corners of a global area have no place in a local CRS.
+    near = outline.window if upright.is_geographic else outline.covered(upright, _around(upright))
+    window = upright.covered(outline, near) if all(near.shape) else near
     if not all(window.shape):
         raise FinescaleError(
             f"EXTENT lies off layer {source.label}, which has {source.grid}. Give west, east, "
@@ -40,6 +48,16 @@ def within(source: Source, area: Area, block: int = 1) -> Source:
     part = cropped(source, source.grid.covered(upright, upright.clip(window)))
     part.grid = part.grid.turned_toward(outline)
     return part
+
+
+def _around(grid: Grid) -> Window:
+    return Window(*(widened(span, len(span) // 8 + 1) for span in grid.window))
+
+
+def searchable_name(band: Band) -> str:
+    """With its date, so that BANDS finds that however the band states it."""
+    date = as_text(band.date) if band.date else ""
+    return band.name if date.lower() in band.name.lower() else f"{band.name}{_DATE_MARK}{date}"
 
 
 def chosen_positions(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
@@ -64,6 +82,8 @@ def _named(word: str, names: Sequence[str]) -> list[int]:
     own, *others = (re.sub(r"(?<![a-z])b0(?=\d)", "b", one.lower()) for one in (word, *names))
     if own in others:
         return [others.index(own)]
+    if dated := [n for n, name in enumerate(others) if name.partition(_DATE_MARK)[0] == own]:
+        return dated
     if own.isdigit() and len(own) < 4:  # a number that is out of range, and no year
         return []
     part = re.compile(rf"(?<![a-z0-9]){re.escape(own)}(?![a-z0-9])")

@@ -2,10 +2,11 @@
 
 import json
 import math
+import os
 import re
-import threading
 from collections.abc import Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,17 +19,13 @@ from ..base.errors import FinescaleError
 from ..base.feedback import Feedback
 from ..base.layer import Band, Layer
 from ..numerics.tile import Array, Window
-from .description import (
-    declared_range,
-    file_tags,
-    may_have_flags,
-    read_bands,
-    read_grid,
-    refuse_unusable,
-    valid_range,
-)
+from .axes import refuse_rows_as_bands, transposed_transform
+from .description import file_tags, read_bands, read_grid, refuse_unusable
 from .fill import zeros_are_fill
-from .opening import as_seen_here, as_slices, files_behind, gdal_message, open_input, refuse_cut
+from .handles import Handle
+from .kinds import kind_of, looks_like_classes
+from .opening import as_slices, files_behind, gdal_message, refuse_cut
+from .valid_ranges import declared_range, may_have_flags, valid_range
 
 # No measurement is this large; fill values such as -3.4e38 and NetCDF's 9.97e36 are.
 _HUGE = 1e30
@@ -44,64 +41,68 @@ class Source:
     def __init__(self, layer: Layer, nodata: float | None = None, alpha: str = "auto") -> None:
         self.layer = layer
         self.label = f"'{layer.label}'"
-        self._lock = threading.Lock()
+        path = layer.copy or layer.path
+        is_local = os.path.exists(path)  # noqa: PTH110 - Path's raises on a name that is too long
+        self.location = str(Path(path).absolute()) if is_local else path
+        self._handle = Handle(self.location, {} if layer.copy else layer.open_options)
         try:
-            path = layer.copy or layer.path
-            self.location = str(Path(path).absolute()) if Path(path).exists() else path
-            self._fingerprint = _fingerprint(self._dataset)
-        except (RasterioError, OSError) as error:
+            with self._handle.opened() as dataset:
+                self._describe(dataset, nodata, alpha)
+        except BaseException as error:
+            self.close()
+            if not isinstance(error, RasterioError | OSError):
+                raise
             raise FinescaleError(
                 f"Layer {self.label} cannot be opened ({gdal_message(error)}). "
                 "Check the path, and that it is a raster that GDAL reads."
             ) from error
-        try:
-            refuse_unusable(self._dataset, self.label)
-            self.files = files_behind(self._dataset, self.location)
-            refuse_cut(self._dataset, self.files, self.label)
-            self.tags = file_tags(self._dataset)
-            self.grid = read_grid(self._dataset, layer, self.label)
-            self._alpha = self._find_alpha(alpha)
-            self._indexes = [index for index in self._dataset.indexes if index != self._alpha]
-            self.bands = read_bands(self._dataset, layer, self._indexes, nodata)
-            self._ranges = {
-                index: found
-                for index, band in zip(self._indexes, self.bands, strict=True)
-                if (found := self._valid_range(index, band))
-            }
-        except BaseException:
-            self.close()
-            raise
-        flags = self._dataset.mask_flag_enums
+
+    def _describe(self, dataset: rasterio.DatasetReader, nodata: float | None, alpha: str) -> None:
+        self._fingerprint = _fingerprint(dataset)
+        refuse_unusable(dataset, self.label)
+        refuse_rows_as_bands(dataset, self.label)
+        self.files = files_behind(dataset, self.location)
+        refuse_cut(dataset, self.files, self.label)
+        self.tags = file_tags(dataset)
+        imagery = {**self.tags, **dataset.tags(ns="IMAGERY")}
+        self.sensor_tags = " ".join(
+            text for key, text in imagery.items() if _SENSOR_TAG.search(key)
+        )
+        transposed = transposed_transform(dataset, self.files, self.label)
+        self._is_transposed = transposed is not None
+        self._has_geolocation = bool(dataset.tags(ns="GEOLOCATION"))
+        self.grid = read_grid(dataset, self.layer, self.label, transposed)
+        block = dataset.block_shapes[0]
+        self.block_shape: tuple[int, int] = block[::-1] if transposed else block
+        self._is_one_type = len(set(dataset.dtypes)) == 1
+        self._alpha = self._find_alpha(dataset.colorinterp, alpha)
+        self._alpha_is_data = self._alpha is None and ColorInterp.alpha in dataset.colorinterp
+        self._indexes = [index for index in dataset.indexes if index != self._alpha]
+        self.count_in_file = len(self._indexes)
+        flags = dataset.mask_flag_enums
         self._masked = [
             not {MaskFlags.all_valid, MaskFlags.alpha, MaskFlags.nodata} & set(flags[index - 1])
             for index in self._indexes
         ]
-        imagery = {**self.tags, **self._dataset.tags(ns="IMAGERY")}
-        self.sensor_tags = " ".join(
-            text for key, text in imagery.items() if _SENSOR_TAG.search(key)
-        )
-        self.block_shape: tuple[int, int] = self._dataset.block_shapes[0]
+        self.bands = read_bands(dataset, self.layer, self._indexes, nodata)
+        self._ranges = {
+            index: found
+            for index, band in zip(self._indexes, self.bands, strict=True)
+            if (found := self._valid_range(declared_range(dataset, index), index, band))
+        }
+        self.bands = [
+            replace(band, kind=kind_of(band, self.grid.shape, partial(self._read_band, position)))
+            for position, band in enumerate(self.bands)
+        ]
 
     def close(self) -> None:
-        with self._lock:
-            self._dataset.close()
-
-    def __getstate__(self) -> dict[str, object]:
-        """A cluster's worker gets the description, and opens the file for itself."""
-        return {k: v for k, v in vars(self).items() if k not in ("_lock", "_dataset")}
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update(state, _lock=threading.Lock())
-
-    @cached_property
-    def _dataset(self) -> rasterio.DatasetReader:
-        options = {} if self.layer.copy else self.layer.open_options
-        return open_input(as_seen_here(self.location), options)
+        self._handle.close()
 
     def is_unchanged(self) -> bool:
         """Whether this machine finds the raster that was described."""
         try:
-            return self._fingerprint == _fingerprint(self._dataset)
+            with self._handle.opened() as dataset:
+                return self._fingerprint == _fingerprint(dataset)
         except (RasterioError, OSError):
             return False
 
@@ -120,6 +121,15 @@ class Source:
         part._masked = [self._masked[position] for position in positions]
         part.bands = [self.bands[position] for position in positions]
         return part
+
+    def as_stored(self) -> "Source":
+        """These bands as their file has them, without any crop or mask."""
+        return self
+
+    @property
+    def band_numbers(self) -> list[int]:
+        """In the file, from 1."""
+        return self._indexes
 
     @property
     def file_name(self) -> str:
@@ -143,6 +153,10 @@ class Source:
             return values
         return self._read_inside(window, dtype)
 
+    def _read_band(self, position: int, window: Window) -> Array:
+        image: Array = self.of_bands([position]).read(window, np.float64)[0]
+        return image
+
     def _read_inside(self, window: Window, dtype: DTypeLike) -> Array:
         stored = self._read_stored(self._indexes, window)
         values = np.empty((len(self.bands), *window.shape), dtype)
@@ -165,14 +179,20 @@ class Source:
 
     def report_doubts(self, feedback: Feedback) -> None:
         """Tell the user what may be misread."""
-        if self._alpha is None and ColorInterp.alpha in self._dataset.colorinterp:
+        if self._alpha_is_data:
             feedback.info(f"The band of {self.label} that is tagged as alpha is used as data.")
         for low, high in set(self._ranges.values()):
             feedback.info(f"In {self.label}, codes outside {low:g} to {high:g} count as missing.")
-        if not self.grid.georeferenced and self._dataset.tags(ns="GEOLOCATION"):
+        if not self.grid.georeferenced and self._has_geolocation:
             feedback.warning(
                 f"Layer {self.label} is placed by arrays of longitudes and latitudes, which are "
                 "not used. Warp it onto a grid first (Raster > Projections > Warp)."
+            )
+        if self._looks_like_unnamed_classes():
+            feedback.warning(
+                f"Layer {self.label} looks like a class map, but its values are used as "
+                "measurements. If they are codes, give it as FINE_CLASSES, or make fractions of it "
+                "with finescale:classfractions."
             )
         fill = self._untagged_fill()
         if fill is not None:
@@ -181,13 +201,22 @@ class Source:
                 f"treated as data. If it is fill, set NODATA to {fill}."
             )
 
+    def _looks_like_unnamed_classes(self) -> bool:
+        band = self.bands[0]
+        if len(self.bands) > 1 or band.kind != "measurement" or band.unit or band.palette:
+            return False
+        return looks_like_classes(self.grid.shape, partial(self._read_band, 0))
+
     def _read_stored(self, indexes: list[int], window: Window, masks: bool = False) -> list[Array]:
+        spans = as_slices(Window(window.columns, window.rows) if self._is_transposed else window)
         try:
-            with self._lock:
-                read = self._dataset.read_masks if masks else self._dataset.read
-                if len(set(self._dataset.dtypes)) == 1:
-                    return list(read(indexes, window=as_slices(window)))
-                return [read(index, window=as_slices(window)) for index in indexes]
+            with self._handle.opened() as dataset:
+                read = dataset.read_masks if masks else dataset.read
+                if self._is_one_type:
+                    images = list(read(indexes, window=spans))
+                else:
+                    images = [read(index, window=spans) for index in indexes]
+            return [image.T for image in images] if self._is_transposed else images
         except (RasterioError, OSError) as error:
             raise FinescaleError(
                 f"Layer {self.label} cannot be read ({gdal_message(error)}). "
@@ -214,9 +243,8 @@ class Source:
                 (target >= np.float64(max(low, -_HUGE))) & (target <= np.float64(min(high, _HUGE)))
             ] = np.nan
 
-    def _find_alpha(self, rule: str) -> int | None:
+    def _find_alpha(self, colours: Sequence[ColorInterp], rule: str) -> int | None:
         """The number of the band that masks the others, if there is one."""
-        colours = self._dataset.colorinterp
         if rule == "data" or len(colours) == 1 or ColorInterp.alpha not in colours:
             return None
         index: int = colours.index(ColorInterp.alpha) + 1
@@ -233,8 +261,9 @@ class Source:
         opaque = np.count_nonzero((values == 255) | (values == 65535))
         return index if 2 * opaque >= np.count_nonzero(values) else None
 
-    def _valid_range(self, index: int, band: Band) -> tuple[float, float] | None:
-        declared = declared_range(self._dataset, index)
+    def _valid_range(
+        self, declared: tuple[float, float] | None, index: int, band: Band
+    ) -> tuple[float, float] | None:
         if declared or (may_have_flags(band) and "FINESCALE_VERSION" not in self.tags):
             stored = self._probe_rows(index)
             return valid_range(band, declared, stored[stored != band.nodata])

@@ -13,9 +13,9 @@ from rasterio.crs import CRS
 from ..base.errors import FinescaleError
 from ..base.layer import Features, FilePath
 from ..numerics.tile import Array, Window, covering
+from .clipping import Shape as Shape
+from .clipping import Surroundings
 from .grid import Grid
-
-Shape = Mapping[str, Any]
 
 
 def is_vector(given: object) -> bool:
@@ -55,17 +55,26 @@ def placed(layer: Features, field: str | None, grid: Grid) -> Iterator[tuple[Any
 
 
 def shapes_on(layer: Features, grid: Grid) -> Iterator[tuple[Mapping[str, Any], Shape]]:
-    """Each feature's attributes, and its shape in the grid's CRS."""
+    """Each feature's attributes, and its shape in the grid's CRS. Far parts may be cut off."""
     crs = CRS.from_user_input(layer.crs) if layer.crs and grid.crs else None
+    if crs is None or crs == grid.crs:
+        yield from ((values, shape) for values, shape in layer.items if shape)
+        return
+    near = None if crs.is_geographic and grid.is_geographic else Surroundings.of(grid, crs)
     for values, shape in layer.items:
         try:
-            if shape:
-                moved = crs and crs != grid.crs
-                yield values, warp.transform_geom(crs, grid.crs, shape) if moved else shape
+            if shape and near and is_polygon(shape):
+                yield values, near.clipped(shape, grid.crs)
+            elif shape:
+                yield values, warp.transform_geom(crs, grid.crs, shape)
         except Exception as error:  # GDAL's errors have no public base class
             raise FinescaleError(
                 f"Layer '{layer.name}' has no place in the raster's CRS. Check its CRS."
             ) from error
+
+
+def is_polygon(shape: Shape) -> bool:
+    return shape.get("type") in ("Polygon", "MultiPolygon")
 
 
 def pixel_places(shape: Shape, grid: Grid) -> Array:

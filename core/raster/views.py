@@ -47,6 +47,9 @@ class View(Source):
         part.is_cropped = self.is_cropped
         return part
 
+    def as_stored(self) -> Source:
+        return self._base.as_stored()
+
     @property
     def may_have_holes(self) -> bool:
         return self._adds_holes or self._base.may_have_holes

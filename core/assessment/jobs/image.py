@@ -7,7 +7,9 @@ from functools import partial, reduce
 
 import numpy as np
 
+from ...base.band_matching import match_bands
 from ...base.errors import FinescaleError
+from ...base.feedback import Silent
 from ...base.layer import FilePath, Inputs
 from ...base.parameters import NumberList
 from ...engine.runner import Run
@@ -15,7 +17,10 @@ from ...geostat.psf import BOX, Psf, band_psfs
 from ...geostat.sensor import Sensor, share_on_axis
 from ...geostat.totals import cell_totals
 from ...numerics.tile import Array, Window
+from ...raster.directions import unwind
+from ...raster.layer_lists import once_each, refuse_tiles
 from ...raster.scene import Group, Scene, common_stack
+from ...raster.selection import of_positions
 from ...raster.source import Source
 from ...raster.stack import Stack
 from .. import image_quality as quality
@@ -52,10 +57,10 @@ def assessimage(
         raise FinescaleError("VARIANCE is scored against the truth. Give REFERENCE too.")
     with Run() as run:
         images = run.open("image", image)
-        truths = _like(images, run.open("reference", reference)) if reference else []
-        inputs = _like(images, run.open("coarse", coarse)) if coarse else []
+        truths = _like(run, images, run.open("reference", reference)) if reference else []
+        inputs = _like(run, images, run.open("coarse", coarse)) if coarse else []
         pan = run.open("fine", fine) if fine else []
-        variances = _like(images, run.open("variance", variance, False)) if variance else []
+        variances = _like(run, images, run.open("variance", variance, False)) if variance else []
         table = run.create_text(output) if output else None
         run.limit_cache_for_tiles(images[0].grid)
         scene = Scene.of_pair(inputs, [*images, *pan], run.feedback) if inputs else None
@@ -73,7 +78,7 @@ def assessimage(
         if scene:
             psfs = _sensor_psfs(images, psf, mtf)
             run.feedback.info(f"Coherence is measured with the PSF {psfs[0]}.")
-            measures |= _against_coarse(run, scene, psfs, peak)
+            measures |= _against_coarse(run, inputs, images, psfs, peak)
             if pan:
                 given = psf != "auto" or mtf is not None
                 measures |= without_reference(run, scene, psfs if given else None)
@@ -85,14 +90,31 @@ def assessimage(
     return ImageScores(**overall)
 
 
-def _like(images: Sequence[Source], others: list[Source]) -> list[Source]:
-    own, given = (sum(len(source.bands) for source in group) for group in (images, others))
-    if own != given:
-        raise FinescaleError(
-            f"Layer {images[0].label} has {own} bands, but {others[0].label} has {given}. "
-            "Give the same bands in the same order."
-        )
-    return others
+def _like(run: Run, images: Sequence[Source], others: list[Source]) -> list[Source]:
+    """The image's bands among the others: by what both state, or else by position."""
+    refuse_tiles(others)
+    own = [band for source in images for band in source.bands]
+    if sum(len(source.bands) for source in others) != len(own):
+        others = once_each(others, run.feedback.info)
+    given = [band for source in others for band in source.bands]
+    match = match_bands(own, given)
+    if match.places is not None:
+        if match.places == list(range(len(given))):
+            return others
+        run.feedback.info(f"The bands of {others[0].label} are matched by {match.basis}.")
+        return of_positions(others, match.places)
+    if len(own) == len(given):
+        if match.conflict:
+            run.feedback.warning(
+                f"The bands of {images[0].label} and {others[0].label} are compared in order, but "
+                f"by its {match.basis}, '{match.conflict[0].name}' is not in the same place. Give "
+                "the same bands in the same order."
+            )
+        return others
+    raise FinescaleError(
+        f"Layer {images[0].label} has {len(own)} bands, but {others[0].label} has {len(given)}. "
+        "Give the same bands in the same order."
+    )
 
 
 def _sensor_psfs(images: Sequence[Source], psf: str, mtf: NumberList | None) -> Sequence[Psf]:
@@ -174,16 +196,28 @@ def _local_totals(stack: Stack, area: Window, peak: float, used: Array, window: 
     return np.array(totals)
 
 
-def _against_coarse(run: Run, scene: Scene, psfs: Sequence[Psf], peak: float | None) -> _Measures:
+def _against_coarse(
+    run: Run,
+    inputs: Sequence[Source],
+    images: Sequence[Source],
+    psfs: Sequence[Psf],
+    peak: float | None,
+) -> _Measures:
+    """A cell that EXTENT or MASK cuts is still seen whole, or it would seem incoherent."""
+    is_cut = run.selection.extent or run.selection.masks
+    whole = [image.as_stored() for image in images] if is_cut else images
+    scene = Scene.of_pair(inputs, whole, Silent())
+    chosen = Stack(scene.grid, images) if is_cut else None
+    area = scene.grid.covered(images[0].grid, images[0].grid.window)
     parts: list[Agreement] = []
     for group in scene.groups:
         ratio = math.sqrt(group.geometry.pixels_per_cell)
         side = max(4, round(1024 / math.sqrt(len(psfs) + 3) / ratio))
         task, needed = (
-            partial(_degrade_and_compare, scene, group, psfs),
+            partial(_degrade_and_compare, scene, chosen, group, psfs),
             ((side + 8) * ratio) ** 2 * 8 * (2 * len(psfs) + 4),
         )
-        parts += run.map(task, list(group.geometry.cells.split(side)), 0.9, needed)
+        parts += run.map(task, list(group.geometry.cells_over(area).split(side)), 0.9, needed)
     agreement = reduce(operator.add, parts)
     if not agreement.count.any():
         raise FinescaleError(
@@ -198,12 +232,17 @@ def _against_coarse(run: Run, scene: Scene, psfs: Sequence[Psf], peak: float | N
 
 
 def _degrade_and_compare(
-    scene: Scene, group: Group, psfs: Sequence[Psf], cells: Window
+    scene: Scene, chosen: Stack | None, group: Group, psfs: Sequence[Psf], cells: Window
 ) -> Agreement:
     geometry = group.geometry.seeing(cells, math.ceil(max(psf.reach for psf in psfs)))
     fine = scene.fine.read(geometry.pixels, np.float64)
+    for image, band in zip(fine, scene.bands, strict=True):
+        image[:] = unwind(image, band.winding)
     coarse = np.full((len(psfs), *cells.shape), np.nan)
     coarse[list(group.positions)] = group.coarse.read(cells, np.float64)
+    if chosen:
+        shown = Sensor(BOX, geometry).view(chosen.read(geometry.pixels, np.float64))
+        coarse[np.isnan(shown)] = np.nan
     if scene.fine.sources[0].tags.get("FINESCALE_QUANTITY") == "total":
         whole = np.outer(*(share_on_axis(BOX, axis) for axis in geometry)) > 1 - 1e-6
         degraded = [np.where(whole, cell_totals(x, geometry), np.nan) for x in fine[: len(psfs)]]

@@ -13,15 +13,15 @@ from ...raster.encoding import Encoding
 from ...raster.legend import Legend
 from ...raster.scene import common_stack
 from ...raster.stack import Stack
-from .degrading import coarse_geometry
+from .degrading import on_coarse_grid
 
 
 def classfractions(map: Inputs, output: FilePath, zoom: int | None, like: Inputs | None) -> Path:
     with Run() as run:
-        stack = common_stack([open_class_map(run, "map", map)], run.feedback)
-        geometry = coarse_geometry(run, stack, zoom, like)
-        run.limit_cache_for_tiles(stack.grid)
-        legend = find_legend(run, [stack], 0.4)
+        as_given = common_stack([open_class_map(run, "map", map)], run.feedback)
+        stack, geometry = on_coarse_grid(run, as_given, zoom, like)
+        run.limit_cache_for_tiles(as_given.grid)
+        legend = find_legend(run, [as_given], 0.4)
         grid = stack.grid.of_cells(geometry)
         writer = run.create_raster(output, grid, legend.fraction_bands(), Encoding())
         run.feedback.info(f"Classes: {', '.join(str(code) for code in legend.codes)}.")

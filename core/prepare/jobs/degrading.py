@@ -13,11 +13,13 @@ from ...engine.runner import Run
 from ...geostat.psf import Psf, band_psfs
 from ...geostat.sensor import Sensor
 from ...geostat.totals import cell_totals
-from ...inputs.outputs import without_palettes
+from ...inputs.outputs import as_measurements
 from ...inputs.storage import Storage, warn_of_counts
 from ...numerics.tile import Array, Geometry, Window
+from ...raster.directions import into_turn
 from ...raster.encoding import Encoding
-from ...raster.scene import cells_like, common_stack, whole_cells
+from ...raster.kinds import full_turn
+from ...raster.scene import cells_like, common_stack, parallel_to, whole_cells
 from ...raster.stack import Stack, working_dtype
 
 
@@ -36,13 +38,14 @@ def degrade(
         raise FinescaleError("QUANTITY=total adds up each pixel's own area. Set PSF to box.")
     with Run() as run:
         stack = common_stack(run.open("fine", fine), run.feedback)
-        geometry = coarse_geometry(run, stack, zoom, like)
+        bands = as_measurements(run, stack.bands)
+        stack, geometry = on_coarse_grid(run, stack, zoom, like, storage.is_total)
         grid = stack.grid.of_cells(geometry)
         encoding = storage.encoding(stack.bands, stack.may_have_holes or bool(like))
         task = _DegradeTask(
             stack, geometry, band_psfs(psf, mtf, len(stack.bands)), encoding, storage.is_total
         )
-        writer = run.create_raster(output, grid, without_palettes(run, stack.bands), encoding)
+        writer = run.create_raster(output, grid, bands, encoding)
         if not storage.is_total:
             warn_of_counts(run, stack.bands)
         run.feedback.info(f"Output grid: {grid}.")
@@ -51,12 +54,21 @@ def degrade(
     return Path(output)
 
 
-def coarse_geometry(run: Run, stack: Stack, zoom: int | None, like: Inputs | None) -> Geometry:
+def on_coarse_grid(
+    run: Run, stack: Stack, zoom: int | None, like: Inputs | None, totals: bool = False
+) -> tuple[Stack, Geometry]:
+    """The stack, parallel to the coarse grid, and how that grid's cells lie on it."""
     if like:
-        return cells_like(run.open("like", like, measurements=False)[0], stack)
+        model = run.open("like", like, measurements=False)[0]
+        parallel = parallel_to(model, stack, totals)
+        if parallel is not stack:
+            run.feedback.info(
+                f"Layer {model.label} has another CRS or rotation, so {stack.label} is regridded."
+            )
+        return parallel, cells_like(model, parallel)
     if zoom is None:
         raise FinescaleError("The coarse grid is not given. Set ZOOM, or a layer as LIKE.")
-    return whole_cells(stack, zoom)
+    return stack, whole_cells(stack, zoom)
 
 
 @dataclass(frozen=True)
@@ -77,11 +89,12 @@ class _DegradeTask:
         images = self.stack.read(geometry.pixels, working_dtype(bands))
         stored = np.empty((len(bands), *cells.shape), self.encoding.dtype)
         for image, psf, band, target in zip(images, self.psfs, bands, stored, strict=True):
-            coarse = (
-                cell_totals(image, geometry)
-                if self.totals
-                else Sensor(psf, geometry).degrade(image)
-            )
+            if self.totals:
+                coarse = cell_totals(image, geometry)
+            elif band.kind == "angle":
+                coarse = _mean_direction(Sensor(psf, geometry), image, full_turn(band))
+            else:
+                coarse = Sensor(psf, geometry).degrade(image)
             self.encoding.store(coarse, band, cells.within(cells), target)
         return {"output": stored}, None
 
@@ -90,3 +103,12 @@ class _DegradeTask:
         return (
             pixels * (2 * len(self.psfs) + 3) * np.dtype(working_dtype(self.stack.bands)).itemsize
         )
+
+
+def _mean_direction(sensor: Sensor, image: Array, turn: float) -> Array:
+    """That of the mean unit vector. It is negative only where some of its pixels are."""
+    radians = image * (2 * math.pi / turn)
+    mean = np.arctan2(sensor.degrade(np.sin(radians)), sensor.degrade(np.cos(radians)))
+    mean *= turn / (2 * math.pi)
+    is_signed = sensor.degrade(np.minimum(image, 0)) < 0
+    return np.where(is_signed, mean, into_turn(mean, 0, turn))

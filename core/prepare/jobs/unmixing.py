@@ -1,5 +1,6 @@
 """From a spectral image to class fractions."""
 
+import contextlib
 import math
 from functools import partial
 from pathlib import Path
@@ -11,10 +12,12 @@ from ...base.errors import FinescaleError
 from ...base.layer import Band, Features, FilePath, Inputs
 from ...engine.runner import Run
 from ...engine.sampling import sample
+from ...inputs.misfit import listed
 from ...numerics.tile import Array, Window, pooled
 from ...raster.encoding import Encoding
 from ...raster.legend import Legend
 from ...raster.scene import Scene, common_stack
+from ...raster.selection import of_positions
 from ...raster.stack import Stack, working_dtype
 from ...raster.vectors import Shape, as_features, bounding_window, inside, placed
 from ..endmember_table import read_endmembers
@@ -44,16 +47,15 @@ def unmix(
         stack = common_stack(run.open("image", image), run.feedback)
         run.limit_cache_for_tiles(stack.grid)
         run.protect(endmembers, training)
+        given = stack.bands
+        stack, pixels, used = _sampled(run, stack)
         if training:
             legend, spectra = _from_polygons(run, stack, as_features(training), class_field)
         else:
-            names, spectra = read_endmembers(
-                Path(endmembers or ""), [band.name for band in stack.bands], run.feedback
-            )
+            names, spectra = _from_table(run, Path(endmembers or ""), image, given, used)
             legend = Legend.of(range(1, len(names) + 1), dict(enumerate(names, start=1)), {})
             spectra = spectra * scale + offset
         _check_endmembers(spectra, stack)
-        pixels = _sample(run, stack)
         if endmembers:
             _check_units(run, pixels, spectra, scale, offset)
         errors = fraction_errors(pixels, spectra)
@@ -71,17 +73,40 @@ def unmix(
     return Unmixed(Path(output), float(misfit / count))
 
 
-def _sample(run: Run, stack: Stack) -> Array:
-    """(band, pixel)."""
+def _from_table(
+    run: Run, path: Path, image: Inputs, given: list[Band], used: list[int]
+) -> tuple[list[str], Array]:
+    """The table may list the bands that are used, those that were given, or all of the files'."""
+    bands = [given[position] for position in used]
+    try:
+        return read_endmembers(path, bands, run.feedback)
+    except FinescaleError:
+        stored = [band for source in run.open_whole("image", image) for band in source.bands]
+        for rows in (given, stored):
+            if len(rows) > len(bands) and all(rows.count(band) == 1 for band in bands):
+                with contextlib.suppress(FinescaleError):
+                    names, spectra = read_endmembers(path, rows, run.feedback)
+                    return names, spectra[:, [rows.index(band) for band in bands]]
+        raise
+
+
+def _sampled(run: Run, stack: Stack) -> tuple[Stack, Array, list[int]]:
+    """The stack without its empty bands, a sample as (band, pixel), and which bands are left."""
     scene = Scene.of_stack(stack, 1, [], run.feedback)
     pixels = pooled((tile.coarse for tile in sample(run, scene, scene.groups[0], 0.05)), float)
+    is_empty = np.isnan(pixels).all(axis=1)
+    used = np.flatnonzero(~is_empty).tolist()
+    if is_empty.any():
+        names = [band.name for position, band in enumerate(stack.bands) if position not in used]
+        run.feedback.warning(f"Empty bands of {stack.label} are left out: {listed(names)}.")
+        stack, pixels = Stack(stack.grid, of_positions(stack.sources, used)), pixels[used]
     pixels = pixels[:, ~np.isnan(pixels).any(axis=0)]
     if not pixels.size:
         raise FinescaleError(
             f"Layer {stack.label} has no pixel that is valid in every band. "
             "Leave out empty bands, and check the nodata values."
         )
-    return np.ascontiguousarray(pixels[:, :: pixels.shape[1] // _SAMPLE + 1])
+    return stack, np.ascontiguousarray(pixels[:, :: pixels.shape[1] // _SAMPLE + 1]), used
 
 
 def _unmix_task(

@@ -9,6 +9,7 @@ import numpy as np
 from ...base.layer import Band
 from ...engine.choosing import Aside
 from ...numerics.tile import Array, Window
+from ...raster.directions import rewind
 from ...raster.encoding import Encoding
 from ...raster.grid import Grid
 from ...raster.stack import Stack, working_dtype
@@ -51,6 +52,9 @@ class Carried:
             whole = self.stored(encoding, window)
             whole[np.delete(np.arange(len(whole)), self.places)] = results[OUTPUT]
             results[OUTPUT] = whole
+        for image, band in zip(results[OUTPUT], self.bands, strict=True):
+            if band.winding:
+                image[:] = rewind(image, band.winding)
         return results, note
 
     def bytes_needed(self, size: int) -> float:

@@ -1,7 +1,6 @@
 """Opens the coarse layers with their covariates, of which some may be class maps."""
 
 import contextlib
-import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from ...base.errors import FinescaleError
 from ...base.feedback import Silent
 from ...base.layer import Inputs, as_layers
+from ...engine.choosing import without_quality
 from ...engine.runner import Run
 from ...engine.sampling import sample
 from ...geostat.psf import BOX
@@ -16,6 +16,9 @@ from ...geostat.sensor import Sensor
 from ...inputs.class_maps import find_legend, open_class_map
 from ...inputs.sensors import SensorChoice
 from ...numerics.regression import reciprocal
+from ...raster.dates import Pairing
+from ...raster.kinds import MOST_STYLED_CLASSES
+from ...raster.layer_lists import once_each
 from ...raster.legend import Legend
 from ...raster.recoded import Recoded
 from ...raster.scene import Scene
@@ -23,11 +26,7 @@ from ...raster.source import Source
 from ...raster.stack import Stack
 from ..class_effects import class_effects
 
-_MOST_AUTOMATIC_CLASSES = 64  # more colours than this are a picture of measurements
 _MOST_EFFECTS = 4  # covariates for one class map, however many bands there are
-_CODED_NAME = re.compile(
-    r"class|land.?(cover|use)|(?<![a-z])(lc|lulc|nlcd|clc|corine|worldcover)(?![a-z0-9])"
-)
 
 
 def open_pair(
@@ -37,16 +36,40 @@ def open_pair(
     if not (fine or classes):
         raise FinescaleError("FINE has no layer. Choose at least one, or a map as FINE_CLASSES.")
     bands = choice.open_coarse(run, coarse)
-    sources = run.open("fine", fine) if fine else []
+    measured = _open_fine(run, fine) if fine else []
+    maps = [open_class_map(run, "fine_classes", layer) for layer in as_layers(classes or [])]
+    distinct = once_each([*maps, *measured], run.feedback.info)
+    maps, sources = ([one for one in part if one in distinct] for part in (maps, measured))
     legends = {
         index: one for index, source in enumerate(sources) if (one := _shown_legend(run, source))
     }
-    for layer in as_layers(classes or []):
-        sources.append(open_class_map(run, "fine_classes", layer))
-        legends[len(sources) - 1] = find_legend(run, [_alone(sources[-1])], 0)
+    for source in maps:
+        legends[len(sources)] = find_legend(run, [_alone(source)], 0)
+        sources.append(source)
     if legends:
         sources = _with_effects(run, bands, sources, legends)
-    return Scene.of_pair(bands, sources, run.feedback)
+    scene = Scene.of_pair(bands, sources, run.feedback)
+    for doubt in Pairing.of(scene.bands, scene.fine.bands).doubts:
+        run.feedback.warning(doubt)
+    return scene
+
+
+def _open_fine(run: Run, fine: Inputs) -> list[Source]:
+    """Without quality bands. A class map within a stack becomes a source of its own."""
+    opened = run.open("fine", fine, measurements=False)
+    for source in opened:
+        source.report_doubts(run.feedback)
+    sources = []
+    for source in without_quality(opened, run.feedback, keep_classes=True)[0]:
+        has_classes = any(band.kind == "class" for band in source.bands)
+        singles = [source.of_bands([position]) for position in range(len(source.bands))]
+        sources += singles if has_classes else [source]
+    for band in (band for source in sources for band in source.bands if band.kind == "angle"):
+        run.feedback.warning(
+            f"Band '{band.name}' of '{band.layer}' holds directions, but is used as plain numbers. "
+            "Its sine and cosine would serve better."
+        )
+    return sources
 
 
 def _alone(source: Source) -> Stack:
@@ -54,26 +77,24 @@ def _alone(source: Source) -> Stack:
 
 
 def _shown_legend(run: Run, source: Source) -> Legend | None:
-    """If its colour table, categories or style show a class map."""
+    """If its colour table, categories, style or name show a class map."""
     band = source.bands[0]
-    if len(source.bands) == 1 and (band.palette or band.categories):
-        with contextlib.suppress(FinescaleError):  # its values are no class codes
-            legend = find_legend(run, [_alone(source)], 0)
-            if len(legend.codes) <= _MOST_AUTOMATIC_CLASSES:
-                run.feedback.info(
-                    f"Layer {source.label} is taken as a map of {len(legend.codes)} classes."
+    is_styled = bool(band.palette or band.categories)
+    if len(source.bands) > 1 or not (is_styled or band.kind == "class"):
+        return None
+    with contextlib.suppress(FinescaleError):  # its values are no class codes
+        legend = find_legend(run, [_alone(source)], 0)
+        if len(legend.codes) <= MOST_STYLED_CLASSES or band.kind == "class":
+            taken = f"Layer {source.label} is taken as a map of {len(legend.codes)} classes"
+            if is_styled:
+                run.feedback.info(f"{taken}.")
+            else:
+                run.feedback.warning(
+                    f"{taken}, by its name and its values. If it is one, give it as FINE_CLASSES; "
+                    "if not, rename it."
                 )
-                return legend
-        run.feedback.info(
-            f"Layer {source.label} has too many values for its colours to be classes."
-        )
-    elif (
-        len(source.bands) == 1 and "int" in band.dtype and _CODED_NAME.search(source.label.lower())
-    ):
-        run.feedback.warning(
-            f"Layer {source.label} is named like a class map, but its values are used as "
-            "measurements. If they are codes, give it as FINE_CLASSES."
-        )
+            return legend
+    run.feedback.info(f"Layer {source.label} has too many values to be a class map.")
     return None
 
 

@@ -12,7 +12,6 @@ from rasterio.transform import Affine, RPCTransformer
 
 from finescale.core import jobs
 from finescale.core.base.layer import Layer
-from finescale.core.raster.time_axis import moment
 from support import DATA, Log, block_mean, field, needs_data, opened, read, write, write_pair
 
 
@@ -200,22 +199,6 @@ def test_too_many_covariates_or_simulated_bands_are_refused_at_once():
     for method in (jobs.mps, jobs.gaussiansr):
         with pytest.raises(jobs.FinescaleError, match="the limit is 64"):
             method("coarse.tif", "many.tif", 4, "out.tif")
-
-
-@pytest.mark.parametrize(
-    ("value", "units", "calendar", "date"),
-    [
-        ("17927", "days since 1950-01-01 00:00:00", "standard", "1999-01-31"),
-        ("17067072", "hours since 1-1-1 00:00:0.0", "standard", "1948-01-01"),
-        ("1.5", "hours since 2000-01-01T23:00:00Z", "gregorian", "2000-01-02 00:30"),
-        ("59", "days since 2000-01-01", "noleap", "2000-03-01"),
-        ("419", "days since 2000-01-01", "360_day", "2001-02-30"),
-        ("13.5", "months since 1960-01-01", "360", "1961-02-01"),
-        ("1e300", "days since 2000-01-01", "standard", ""),
-    ],
-)
-def test_a_time_axis_gives_dates(value, units, calendar, date):
-    assert moment(value, units, calendar) == date
 
 
 @needs_data

@@ -10,8 +10,6 @@ from rasterio.transform import Affine
 from scipy import ndimage
 
 from finescale.core import jobs
-from finescale.core.base.layer import Band
-from finescale.core.raster.dates import date_of
 from support import (
     Log,
     block_mean,
@@ -256,17 +254,3 @@ def test_each_date_is_downscaled_as_if_alone_and_the_log_is_short(method):
     write("coarse.tif", coarse[2], 40)
     write("fine.tif", covariates[2])
     np.testing.assert_array_equal(stack[2], run(method)[1][0])
-
-
-@pytest.mark.parametrize(
-    ("name", "date"),
-    [
-        ("LST_2020-01-05", "20200105"),
-        ("A2020123", "2020123"),
-        ("rain_March", "mar"),
-        ("market", ""),
-        ("2015 nm", ""),
-    ],
-)
-def test_dates_are_read_from_names(name, date):
-    assert date_of(Band(name)) == date

@@ -1,0 +1,70 @@
+"""Bands of class areas per pixel, read as shares of the pixel."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..base.errors import FinescaleError
+from ..numerics.tile import Array, Window
+from .grid import Grid
+from .kinds import square_metres
+from .source import Source
+from .views import View
+
+_MOST_OVERFULL = 1.1  # of a pixel: areas may be rounded, or measured on another figure of the Earth
+_PROBE = 512  # pixels each way
+_EQUATOR = 6_378_137.0  # the radius of WGS 84, in metres
+_ECCENTRICITY2 = 0.00669438  # the square of its eccentricity
+
+
+def as_shares(source: Source) -> Source:
+    sizes = {
+        number: square_metres(band)
+        for number, band in zip(source.band_numbers, source.bands, strict=True)
+    }
+    if not any(sizes.values()):
+        return source
+    if not source.grid.crs:
+        raise FinescaleError(
+            f"Layer {source.label} holds areas, but has no CRS to tell the area of its pixels. "
+            "Give it its CRS, or divide it by that area and clear its unit."
+        )
+    bands = [
+        replace(band, unit="", kind="share") if band.kind == "area" else band
+        for band in source.bands
+    ]
+    shares = View.of(source, _PerPixel(sizes), bands=bands)
+    middle = Window(*(range(n)[max(n - _PROBE, 0) // 2 :][:_PROBE] for n in source.grid.shape))
+    areas = shares.of_bands([n for n, size in enumerate(sizes.values()) if size])
+    fullest = np.nansum(areas.read(middle, np.float32), axis=0).max()
+    if fullest > _MOST_OVERFULL:
+        raise FinescaleError(
+            f"The areas in a pixel of {source.label} add up to {fullest:.3g} times the pixel's "
+            "own. Check the bands' unit and nodata value, and leave out any band of totals."
+        )
+    return shares
+
+
+@dataclass(frozen=True)
+class _PerPixel:
+    sizes: dict[int, float | None]  # of each band's unit in square metres, by band number
+
+    def __call__(self, base: Source, window: Window, dtype: DTypeLike) -> Array:
+        values, areas = base.read(window, dtype), _pixel_areas(base.grid, window.rows)[:, None]
+        for image, number in zip(values, base.band_numbers, strict=True):
+            if size := self.sizes[number]:
+                image *= size / areas
+        return values
+
+
+def _pixel_areas(grid: Grid, rows: range) -> Array:
+    """In square metres: on the map if it is projected, and else on the WGS 84 ellipsoid."""
+    t = grid.transform
+    if grid.metres:
+        return np.full(len(rows), abs(t.determinant) * (grid.metres / grid.pixel_size[0]) ** 2)
+    latitudes = np.radians(t.f + t.e * (np.array(rows) + 0.5))
+    # The product of the two radii of curvature, and the parallel's shrinking.
+    radii = _EQUATOR**2 * (1 - _ECCENTRICITY2) / (1 - _ECCENTRICITY2 * np.sin(latitudes) ** 2) ** 2
+    areas: Array = radii * np.cos(latitudes) * abs(t.determinant) * np.radians(1) ** 2
+    return areas

@@ -1,0 +1,107 @@
+"""Brings polygons into a raster's CRS, in which the far side of the world has no place."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from rasterio import warp
+from rasterio.crs import CRS
+
+from ..numerics.tile import Array
+from .grid import Grid, reproject_points
+
+Shape = Mapping[str, Any]
+
+_SAMPLES = 33  # points each way, which find the raster in the other CRS
+_MARGIN = 0.1  # of the raster's size: more than can lie between those points
+_PIECES = 64  # into which a line across the raster is cut, so that it bends with the projection
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """A rectangle in `crs` that holds all of a raster. Its corners are (x, y)."""
+
+    crs: CRS
+    low: Array
+    high: Array
+
+    @classmethod
+    def of(cls, grid: Grid, crs: CRS) -> "Surroundings | None":
+        """None if the raster has no place there."""
+        rows, columns = np.meshgrid(*(np.linspace(0, size, _SAMPLES) for size in grid.shape))
+        t, rows, columns = grid.transform, rows.ravel(), columns.ravel()
+        x, y = t.a * columns + t.b * rows + t.c, t.d * columns + t.e * rows + t.f
+        points = np.array(reproject_points(grid.crs, crs, x, y))
+        known = points[:, ~np.isnan(points).any(axis=0)]
+        if not known.size:
+            return None
+        if crs.is_geographic:  # without a jump at the date line
+            known[0] -= 360 * np.round((known[0] - known[0, known.shape[1] // 2]) / 360)
+        low, high = known.min(axis=1), known.max(axis=1)
+        low, high = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
+        if crs.is_geographic and high[0] - low[0] > 360:  # it holds a pole, or circles the globe
+            low[0], high[0] = -180, 180
+        return cls(crs, low, high)
+
+    def clipped(self, shape: Shape, target: CRS) -> Shape:
+        """The part of a polygon that lies within, in the `target` CRS."""
+        step = float((self.high - self.low).min()) / _PIECES
+        parts = []
+        for polygon in polygons_of(shape):
+            for turn in (-360, 0, 360) if self.crs.is_geographic else (0,):
+                corners = self.low + np.array((turn, 0)), self.high + np.array((turn, 0))
+                rings = [_within(ring, *corners) for ring in polygon]
+                if len(rings[0]) > 2:
+                    parts.append([_divided(ring, step) for ring in rings if len(ring) > 2])
+        return _projected(parts, self.crs, target)
+
+
+def polygons_of(shape: Shape) -> Iterator[list[Array]]:
+    """Each part's rings, as (vertex, 2)."""
+    is_several = shape["type"] == "MultiPolygon"
+    for polygon in shape["coordinates"] if is_several else [shape["coordinates"]]:
+        if rings := [np.array(ring, float)[:, :2] for ring in polygon if len(ring)]:
+            yield rings
+
+
+def as_shape(parts: Sequence[Sequence[Array]]) -> Shape:
+    return {"type": "MultiPolygon", "coordinates": [[one.tolist() for one in p] for p in parts]}
+
+
+def _within(ring: Array, low: Array, high: Array) -> Array:
+    """Sutherland and Hodgman's clipping, by each side of the rectangle in turn."""
+    if (ring.max(axis=0) <= low).any() or (ring.min(axis=0) >= high).any():
+        return ring[:0]
+    for axis in (0, 1):
+        for limit, inward in ((low[axis], 1), (high[axis], -1)):
+            depth = inward * (ring[:, axis] - limit)
+            following, next_depth = np.roll(ring, -1, axis=0), np.roll(depth, -1)
+            crosses = (depth >= 0) != (next_depth >= 0)
+            share = depth / np.where(crosses, depth - next_depth, 1)
+            candidates = np.stack((ring, ring + share[:, None] * (following - ring)), axis=1)
+            ring = candidates[np.stack((depth >= 0, crosses), axis=1)]
+    return ring
+
+
+def _divided(ring: Array, step: float) -> Array:
+    """Closed, and with no edge longer than `step`."""
+    closed = np.concatenate((ring, ring[:1]))
+    pieces = np.ceil(np.hypot(*np.diff(closed, axis=0).T) / step).clip(1, _PIECES**2)
+    places = np.concatenate(([0], np.cumsum(pieces)))
+    every = np.arange(math.ceil(places[-1]) + 1)
+    return np.stack([np.interp(every, places, one) for one in closed.T], axis=1)
+
+
+def _projected(parts: Sequence[Sequence[Array]], source: CRS, target: CRS) -> Shape:
+    if parts and target.is_geographic:  # GDAL splits them at the date line
+        shape: Shape = warp.transform_geom(source, target, as_shape(parts))
+        return shape
+    moved = []
+    for rings in parts:
+        points = (np.transpose(reproject_points(source, target, *ring.T)) for ring in rings)
+        outer, *holes = (one[~np.isnan(one).any(axis=1)] for one in points)
+        if len(outer) > 3:
+            moved.append([outer, *(hole for hole in holes if len(hole) > 3)])
+    return as_shape(moved)
