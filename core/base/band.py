@@ -59,6 +59,7 @@ class Band:
     layer: str = ""  # its label, for messages
     file_name: str = ""  # only if the file holds no other band, so that its name is about this one
     winding: Winding | None = None
+    vendor_entries: Mapping[str, str] = field(default_factory=dict)  # of its file's side file
 
     def tag(self, *keys: str) -> str:
         """The first of these that it has, or empty. Keys and text are in lower case."""

@@ -17,7 +17,8 @@ _YEAR = r"(?P<year>(?:18|19|20|21)\d\d)"
 _MONTH = r"(?P<month>0[1-9]|1[0-2])"
 _DAY = r"(?P<day>0[1-9]|[12]\d|3[01])"
 _HOUR = r"(?P<hour>[01]\d|2[0-3])"
-_TIME = rf"[t _]?{_HOUR}[:h]?(?P<minute>[0-5]\d)(?::?[0-5]\d)?"
+# Not the year of a second date, as in 2020-06-04_2021-08-26.
+_TIME = rf"[t _]?{_HOUR}[:h]?(?P<minute>[0-5]\d)(?::?[0-5]\d)?(?![-_.]\d\d[-_.]\d)"
 _MONTH_NAME = rf"(?<![a-z])(?P<name>{'|'.join((*_MONTH_NAMES, 'sept', *_MONTH_NUMBERS))})(?![a-z])"
 _DAY_IN_WORDS = r"(?P<day>0?[1-9]|[12]\d|3[01])"
 # The fullest forms come first. A number before "m" is a pixel size.

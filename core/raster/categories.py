@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..base.colours import as_hex, from_hex
 from ..base.layer import Band
+from .vendors import as_pam
 
 _TAG = re.compile(r"CLASS_(NAME|COLOUR)_(-?\d+)")
 _LONGEST_LIST = 1 << 16
@@ -52,13 +53,21 @@ def read_categories(path: str, tags: Mapping[str, str]) -> dict[int, str]:
 
 
 def write_sidecar(path: Path, band: Band) -> None:
+    """Adds to GDAL's sidecar what the raster's first band has that its format cannot hold."""
+    if element := as_pam(band.vendor_entries) + _classes_as_pam(band):
+        sidecar, end = Path(f"{path}.aux.xml"), "</PAMDataset>"
+        text = sidecar.read_text("utf-8") if sidecar.exists() else f"<PAMDataset>{end}"
+        sidecar.write_text(text.replace(end, element + end), "utf-8")
+
+
+def _classes_as_pam(band: Band) -> str:
     """GDAL's list of names by code, from which QGIS labels its legend.
 
     It also holds the colours of codes above 255, which rasterio 1.3 leaves out of the file.
     """
     names = band.categories
     if not names or min(names) < 0 or max(names) >= _LONGEST_LIST:
-        return
+        return ""
     codes = range(max(names) + 1)
     items = (f"<Category>{html.escape(names.get(code, ''), False)}</Category>" for code in codes)
     content = f"<CategoryNames>{''.join(items)}</CategoryNames>"
@@ -66,7 +75,4 @@ def write_sidecar(path: Path, band: Band) -> None:
         entry = '<Entry c1="{}" c2="{}" c3="{}" c4="{}"/>'
         entries = (entry.format(*band.palette.get(code, (0, 0, 0, 0))) for code in codes)
         content += f"<ColorTable>{''.join(entries)}</ColorTable>"
-    sidecar, end = Path(f"{path}.aux.xml"), "</PAMDataset>"
-    text = sidecar.read_text("utf-8") if sidecar.exists() else f"<PAMDataset>{end}"
-    element = f'<PAMRasterBand band="1">{content}</PAMRasterBand>'
-    sidecar.write_text(text.replace(end, element + end), "utf-8")
+    return f'<PAMRasterBand band="1">{content}</PAMRasterBand>'

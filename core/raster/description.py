@@ -98,7 +98,7 @@ def read_bands(
     with contextlib.suppress(KeyError, ValueError, TypeError):  # our NetCDF files list their bands
         listed = [(str(name), dict(tags)) for name, tags in json.loads(whole[BAND_LIST])]
     stem = layer.label if layer.name else PurePath(layer.file_name).stem
-    vendor = dataset.tags(ns=vendors.DOMAIN)
+    vendor = vendors.lasting_entries(dataset.tags(ns=vendors.DOMAIN))
     band_ids = vendors.band_ids(vendor, dataset.count)
     is_udm2 = "udm2" in layer.file_name.lower() and dataset.count == len(UDM2)
     usual_names = UDM2 if is_udm2 else band_ids

@@ -1,5 +1,6 @@
 """What a vendor's side file, which GDAL reads into the IMD domain, says of each band."""
 
+import html
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -29,17 +30,27 @@ def band_ids(entries: Mapping[str, str], count: int) -> list[str]:
     return [one for one in _MAXAR_BANDS if one in listed]
 
 
+def lasting_entries(entries: Mapping[str, str]) -> dict[str, str]:
+    """Without those on the size of the grid, which no output shares."""
+    return {key: text for key, text in entries.items() if not _OF_THE_GRID.search(key)}
+
+
 def with_vendor_entries(band: Band, entries: Mapping[str, str], band_id: str) -> Band:
-    """The band with its own entries and the scene's. Those on the size of the grid are dropped."""
-    kept, own = {}, {}
-    for key, text in entries.items():
-        found = _OF_A_BAND.fullmatch(key)
-        if found and found[1] == band_id:
-            own[found[2].lower()] = kept[key] = text
-        elif not (found and band_id) and not _OF_THE_GRID.search(key):
-            kept[key] = text
-    # In the band's own tags too, because not every format keeps the side file.
+    """Its own calibration joins its tags, which every format keeps."""
+    own = {
+        found[2].lower(): text
+        for key, text in entries.items()
+        if (found := _OF_A_BAND.fullmatch(key)) and found[1] == band_id
+    }
     tags = {key: own[key.lower()] for key in _CALIBRATION if key.lower() in own}
     if common_name := _MAXAR_BANDS.get(band_id):
         tags["common_name"] = common_name
-    return replace(band, tags={**band.tags, "": {**tags, **band.tags[""]}, DOMAIN: kept})
+    return replace(band, tags={**band.tags, "": {**tags, **band.tags[""]}}, vendor_entries=entries)
+
+
+def as_pam(entries: Mapping[str, str]) -> str:
+    """For GDAL's own sidecar. A new .IMD could replace that of an input with the same stem."""
+    items = (
+        f'<MDI key="{html.escape(key)}">{html.escape(text)}</MDI>' for key, text in entries.items()
+    )
+    return f'<Metadata domain="{DOMAIN}">{"".join(items)}</Metadata>' if entries else ""

@@ -23,6 +23,7 @@ LANDSAT = "LC08_L2SP_008059_20191201_20200825_02_T1_SR_B4"
         ("rain_2020010506", (2020, 1, 5, 6, 0)),
         ("MOD11A1.A2020123.h18v04", (2020, 5, 2)),
         ("chirps-v2.0.2020.03", (2020, 3)),
+        ("map_2020-06-04_2021-08-26", (2020, 6, 4)),
         ("05.01.2020", (2020, 1, 5)),
         ("5 January 2020", (2020, 1, 5)),
         ("Jan 5, 2020", (2020, 1, 5)),
@@ -90,5 +91,6 @@ def test_maxars_names_and_calibration_reach_the_output(order, product):
     jobs.gsa("coarse.tif", "fine.tif", "out.tif", bands="R,B")
     with opened("out.tif") as file:
         assert file.descriptions == ("R", "B")
+        assert file.tags(ns="IMD")["BAND_G.absCalFactor"] == "0.02"
         factors = [float(file.tags(index)["absCalFactor"]) for index in file.indexes]
     np.testing.assert_allclose(factors, [0.01 * (order.index(band) + 1) for band in "RB"])
