@@ -18,8 +18,10 @@ from .vectors import as_wkt
 def describe_layer(layer: QgsRasterLayer, handover: Handover) -> Layer:
     name = layer.name()
     if not isinstance(layer, QgsRasterLayer):
-        if isinstance(layer, QgsMeshLayer):  # as QGIS opens some NetCDF files
-            return Layer(layer.source(), name)
+        # QGIS opens some NetCDF files as meshes, and others as tables.
+        path = layer.source().partition("|")[0]
+        if isinstance(layer, QgsMeshLayer) or path.lower().endswith((".nc", ".nc4")):
+            return Layer(path, name)
         raise FinescaleError(f"Layer '{name}' is not a raster. Choose a raster layer.")
     provider = layer.dataProvider()
     if layer.providerType() == "gdal":

@@ -55,7 +55,7 @@ def transposed_transform(
         across = t.c + t.a * (np.arange(dataset.width) + 0.5)
         is_swapped = _agree(across, y, t.a) and not _agree(across, x, t.a)
         return Affine(t.e, 0, t.f, 0, t.a, t.c) if is_swapped else None
-    is_even = all(_agree(one, np.linspace(*one[[0, -1]], len(one)), _step(one)) for one in (x, y))
+    is_even = all(_agree(one, np.linspace(one[0], one[-1], len(one)), _step(one)) for one in (x, y))
     if not is_even and len(x) == len(y):  # nothing tells that they are swapped
         return None
     if not is_even or _step(x) < 0:  # whether GDAL then flips the rows depends on the file

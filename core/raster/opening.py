@@ -22,6 +22,7 @@ from .gslib import read_grid
 
 _OPEN_LOCK = threading.RLock()
 _GSLIB, _PERHAPS_GSLIB = (".gslib", ".sgems", ".gsl"), (".dat", ".out", ".txt")
+_NETCDF = (".nc", ".nc4")
 _VRT_SOURCE = re.compile(r"<Source(?:Filename|Dataset)([^>]*)>([^<]+)")
 
 
@@ -49,10 +50,15 @@ def open_input(location: str, options: Mapping[str, str] | None = None) -> Datas
     path = Path(location)
     if path.suffix.lower() not in _GSLIB or not path.is_file():
         try:
-            return open_dataset(location, "r", **{k.upper(): v for k, v in (options or {}).items()})
+            found = open_dataset(
+                location, "r", **{k.upper(): v for k, v in (options or {}).items()}
+            )
         except (RasterioError, OSError):
             if path.suffix.lower() not in _PERHAPS_GSLIB or not path.is_file():
                 raise
+        else:
+            _refuse_netcdf_as_hdf5(found, path)
+            return found
     names, values = read_grid(path.read_bytes(), path.name)
     memory, (count, height, width) = MemoryFile(), values.shape
     profile = {"count": count, "height": height, "width": width, "dtype": values.dtype}
@@ -62,6 +68,16 @@ def open_input(location: str, options: Mapping[str, str] | None = None) -> Datas
     dataset = open_dataset(memory.name)
     dataset.memory = memory  # so that it lives as long
     return dataset
+
+
+def _refuse_netcdf_as_hdf5(dataset: DatasetReader, path: Path) -> None:
+    """GDAL falls back on its HDF5 driver, which reads it upside down and without a place."""
+    if dataset.driver.startswith("HDF5") and path.suffix.lower() in _NETCDF:
+        dataset.close()
+        raise FinescaleError(
+            f"'{path.name}' cannot be opened as NetCDF. Close any program that has it open for "
+            "writing. On Windows, also move it to a path without accents or other scripts."
+        )
 
 
 def as_seen_here(location: str) -> str:

@@ -1,11 +1,14 @@
 """Variables and cubes whose axes are stored in another order."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import rasterio.shutil
 from netcdf_files import map_axes, write_netcdf
 
 from finescale.core import jobs
+from finescale.core.raster import opening
 from support import Log, block_mean, field, opened, read, write
 
 
@@ -40,6 +43,14 @@ def test_longitudes_that_run_westward_give_their_place_or_a_refusal():
     write_netcdf("b.nc", image[:, ::-1].T, {"lon": (lon[0][::-1], {}), "lat": (lat[0], {})})
     with pytest.raises(jobs.FinescaleError, match="run westward"):
         jobs.atpk("b.nc", 2, "out.tif")
+
+
+def test_netcdf_is_never_read_as_plain_hdf5(monkeypatch):
+    rasterio.shutil.copy(write("a.tif", field((6, 8))), "a.nc", driver="netCDF", format="NC4")
+    as_if_locked = partial(opening.open_dataset, driver="HDF5")
+    monkeypatch.setattr(opening, "open_dataset", as_if_locked)
+    with pytest.raises(jobs.FinescaleError, match="cannot be opened as NetCDF"):
+        jobs.atpk("a.nc", 2, "out.tif")
 
 
 def test_a_variable_with_time_last_is_refused():
