@@ -21,7 +21,9 @@ class Match:
 
 def match_bands(wanted: Sequence[Band], offered: Sequence[Band]) -> Match:
     """Spare ones among those that are offered are ignored."""
-    if all(band.wavelength for band in (*wanted, *offered)):
+    # What all bands share is said of their file, and tells none of them from another.
+    is_told_apart = len({band.wavelength for band in wanted}) > 1 or len(wanted) == 1
+    if is_told_apart and all(band.wavelength for band in (*wanted, *offered)):
         spectral = _by_wavelength(wanted, offered)
         if spectral.places is not None or spectral.conflict:
             return spectral
@@ -29,9 +31,9 @@ def match_bands(wanted: Sequence[Band], offered: Sequence[Band]) -> Match:
         if (places := _places(wanted, offered, key)) is not None:
             return Match(places, basis)
     for basis, key in _KEYS:
-        keys = [key(band) for band in offered]
+        own, keys = [key(band) for band in wanted], [key(band) for band in offered]
         for position, band in enumerate(wanted):
-            is_elsewhere = key(band) and keys.count(key(band)) == 1
+            is_elsewhere = key(band) and own.count(key(band)) == keys.count(key(band)) == 1
             if is_elsewhere and keys.index(key(band)) != position:
                 beside = offered[position] if position < len(offered) else None
                 return Match(None, basis, (band, beside))

@@ -57,11 +57,12 @@ def _refuse_codes(band: Band) -> None:
         )
     if band.kind == "class":
         sign = "class names" if band.categories else "colour table" if band.palette else "name"
+        cure = "rename it" if sign == "name" else f"give a copy without the {sign}"
         raise FinescaleError(
             f"Band '{band.name}' of '{band.layer}' is a class map, by its {sign} and its values, "
             "and codes cannot be averaged or interpolated. Make fractions of classes with "
             "finescale:classfractions, and a finer map of fractions with finescale:spm. If it "
-            f"does hold measurements, give a copy without that {sign}."
+            f"does hold measurements, {cure}."
         )
 
 

@@ -177,7 +177,10 @@ def classfractions(
 def unmix(
     image: Annotated[
         Inputs,
-        Rasters("Spectral layers", "The bands. The table's are matched by name, or else by order."),
+        Rasters(
+            "Spectral layers",
+            "The bands. The table's are matched by wavelength or name, or else by order.",
+        ),
     ],
     output: _Fractions,
     *,

@@ -10,7 +10,8 @@ from rasterio.io import DatasetReader
 
 from .opening import as_seen_here, open_input
 
-_MOST_OPEN = 128  # datasets: a quarter of the 512 streams that Windows's C library allows
+_STREAMS_ON_WINDOWS = 512  # what its C library allows
+_UNLIMITED = 65_536  # files, where the system sets no limit
 _FILES_EACH = 4  # a dataset may hold several, and outputs and libraries need some too
 
 
@@ -64,8 +65,8 @@ def _make_room_for(handle: Handle) -> None:
 
 def _most_open() -> int:
     if sys.platform == "win32":
-        return _MOST_OPEN
+        return _STREAMS_ON_WINDOWS // _FILES_EACH
     import resource
 
     limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
-    return _MOST_OPEN if limit == resource.RLIM_INFINITY else min(limit // _FILES_EACH, _MOST_OPEN)
+    return (_UNLIMITED if limit == resource.RLIM_INFINITY else limit) // _FILES_EACH

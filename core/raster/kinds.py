@@ -16,7 +16,7 @@ MOST_STYLED_CLASSES = 64  # more colours than this are a picture of measurements
 _FEW_CODES = 16  # so few are classes even if they form no patches
 _PATCHY_CLASSES = 0.4  # the least share of equal neighbours in a class map
 _PATCHY_FLAGS = 0.2  # the same for bit flags, which have more values
-_LEAST_LEAPS = 0.25  # of the steps between neighbours: measurements mostly go to the next value
+_LEAST_LEAPS = 0.25  # of the steps between neighbours: measurements mostly go to a near value
 _FEWEST_PAIRS = 100  # of neighbours, to judge by values alone
 _PROBE = 128  # pixels each way
 
@@ -67,7 +67,8 @@ def looks_like_classes(shape: tuple[int, int], read: Reader) -> bool:
     steps = np.abs(np.diff(np.searchsorted(codes, _neighbours(images)), axis=0))
     if len(codes) < 3 or steps.size < _FEWEST_PAIRS or _patchiness(images) < _PATCHY_CLASSES:
         return False
-    return bool(np.count_nonzero(steps > 1) > _LEAST_LEAPS * np.count_nonzero(steps))
+    leaps = steps > max(len(codes) // 4, 1)
+    return bool(np.count_nonzero(leaps) > _LEAST_LEAPS * np.count_nonzero(steps))
 
 
 def is_percent(band: Band) -> bool:

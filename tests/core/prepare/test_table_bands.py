@@ -75,6 +75,12 @@ def test_a_table_of_all_bands_serves_for_some():
     assert log.warnings == ["Empty bands of 'holed.tif' are left out: holed 2."]
 
 
+def test_a_stack_that_is_named_for_one_band_is_taken_in_order():
+    table = np.column_stack((CENTRES, SPECTRA.T))[::-1]
+    np.savetxt("table.csv", table, "%g", ",", header="nm,wood,sand", comments="")
+    assert_unmixed(write("LC08_L2SP_B6_to_B2.tif", IMAGE[::-1]))
+
+
 def test_rows_that_only_count_are_taken_in_order_with_a_warning():
     table = np.column_stack((range(1, 6), SPECTRA.T))
     np.savetxt("table.csv", table, "%g", ",", header="band,wood,sand", comments="")

@@ -56,7 +56,7 @@ def test_a_layer_that_is_listed_twice_is_used_once():
 
 
 def test_more_layers_than_may_be_open_are_read_in_turn(monkeypatch):
-    monkeypatch.setattr(handles, "_MOST_OPEN", 4)
+    monkeypatch.setattr(handles, "_most_open", lambda: 4)
     opener, datasets, most = handles.open_input, [], 0
 
     def counting(*arguments):
