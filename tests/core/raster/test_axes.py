@@ -1,7 +1,5 @@
 """Variables and cubes whose axes are stored in another order."""
 
-from functools import partial
-
 import numpy as np
 import pytest
 import rasterio.shutil
@@ -47,8 +45,8 @@ def test_longitudes_that_run_westward_give_their_place_or_a_refusal():
 
 def test_netcdf_is_never_read_as_plain_hdf5(monkeypatch):
     rasterio.shutil.copy(write("a.tif", field((6, 8))), "a.nc", driver="netCDF", format="NC4")
-    as_if_locked = partial(opening.open_dataset, driver="HDF5")
-    monkeypatch.setattr(opening, "open_dataset", as_if_locked)
+    # As GDAL does while another program holds the file's lock.
+    monkeypatch.setattr(opening, "open_dataset", lambda *_: opened('HDF5:"a.nc"://Band1'))
     with pytest.raises(jobs.FinescaleError, match="cannot be opened as NetCDF"):
         jobs.atpk("a.nc", 2, "out.tif")
 
