@@ -32,9 +32,12 @@ def once_each(sources: Sequence[Source], tell: Callable[[str], None]) -> list[So
     return list(kept.values())
 
 
+def one_per_place(sources: Sequence[Source]) -> list[Source]:
+    return list({(one.grid.transform, one.grid.shape): one for one in sources}.values())
+
+
 def refuse_tiles(sources: Sequence[Source]) -> None:
-    places = {(one.grid.transform, one.grid.shape): one for one in sources}
-    distinct = [one for one in places.values() if one.grid.georeferenced]
+    distinct = [one for one in one_per_place(sources) if one.grid.georeferenced]
     for index, first in enumerate(distinct):
         for second in itertools.islice(distinct, index + 1, index + 1 + _NEIGHBOURS):
             if _are_tiles(first, second):

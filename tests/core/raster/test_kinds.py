@@ -99,7 +99,7 @@ def test_directions_are_kriged_across_their_jump(name, unit, turn, start):
     result = read("out.tif")
     off = (result - read("expected.tif") + turn / 2) % turn - turn / 2
     assert np.abs(off).max() < 1e-4 * turn
-    assert start - 1e-6 <= result.min() < result.max() < start + turn + 1e-6
+    assert start - 1e-6 <= result.min() < result.max() < start + turn
     assert jobs.assessimage("out.tif", coarse="turned.tif").coherence_error < 1e-4
     jobs.degrade("out.tif", "back.tif", zoom=4)
     off = (read("back.tif") - read("turned.tif") + turn / 2) % turn - turn / 2
