@@ -10,14 +10,20 @@ from ..base.errors import FinescaleError
 from ..base.feedback import Feedback, Silent
 from ..base.layer import Band
 from ..base.shared_parameters import MOST_RATIO
-from ..numerics.tile import SLIVER, Array, Axis, Geometry, Tile
+from ..numerics.tile import SLIVER, Axis, Geometry, Tile
+from .directions import unwound
 from .grid import Grid
+from .layer_lists import refuse_tiles
+from .overlap import (
+    cell_size,
+    check_ratio,
+    common_grid,
+    finest,
+    warn_of_little_overlap,
+    warn_of_uncovered,
+)
 from .source import Source
 from .stack import Stack, working_dtype
-
-# Closer to 1, overlapping cells are nearly as many as the pixels and can contradict each other.
-LEAST_RATIO = 1.2
-_UNNOTICED = 0.05  # of the fine layer: edges that do not quite agree
 
 
 @dataclass(frozen=True)
@@ -43,27 +49,29 @@ class Scene:
         cls, coarse: Sequence[Source], fine: Sequence[Source], feedback: Feedback
     ) -> "Scene":
         """The output grid is the finest covariate's, where all the sources overlap."""
-        reference = _finest([*fine], [*coarse, *fine], feedback)
-        grid = _common_grid(reference, [*coarse, *fine])
-        _warn_of_uncovered(coarse, fine, reference, grid, feedback)
+        refuse_tiles(fine)
+        reference = finest([*fine], [*coarse, *fine], feedback)
+        grid = common_grid(reference, [*coarse, *fine])
+        warn_of_uncovered(coarse, fine, reference, grid, feedback)
         covariates = Stack(grid, fine)
         for source in covariates.resampled:
             feedback.info(
                 f"Covariate {source.label} is resampled onto the grid of {reference.label}."
             )
         for source in coarse:
-            _check_ratio(source, reference, _cell_size(source, grid))
+            check_ratio(source, reference, cell_size(source, grid))
         return cls._grouped(coarse, covariates, feedback)
 
     @classmethod
     def of_zoom(cls, coarse: Sequence[Source], zoom: int, feedback: Feedback) -> "Scene":
         """The output grid divides each pixel of the finest source `zoom` times each way."""
-        reference = _finest(coarse, coarse, feedback)
-        cells = _common_grid(reference, coarse)
+        reference = finest(coarse, coarse, feedback)
+        cells = common_grid(reference, coarse)
+        warn_of_little_overlap(coarse, reference.grid, cells, feedback)
         height, width = cells.shape
         grid = cells.derive((0, 0), (1 / zoom, 1 / zoom), (height * zoom, width * zoom))
         for source in coarse:
-            _check_ratio(source, reference, _cell_size(source, grid))
+            check_ratio(source, reference, cell_size(source, grid))
         return cls._grouped(coarse, Stack(grid, []), feedback)
 
     @classmethod
@@ -72,8 +80,9 @@ class Scene:
     ) -> "Scene":
         """One group, divided `zoom` times. Any `fine` sources are brought onto that grid."""
         if fine:
-            _finest(coarse.sources, [*coarse.sources, *fine], feedback)
-            _common_grid(coarse.sources[0], fine)
+            refuse_tiles(fine)
+            finest(coarse.sources, [*coarse.sources, *fine], feedback)
+            common_grid(coarse.sources[0], fine)
             if not coarse.grid.georeferenced:  # the sources have just been stretched
                 coarse = common_stack(coarse.sources, Silent())
         geometry = Geometry.of_zoom(coarse.grid.shape, int(zoom))
@@ -88,7 +97,7 @@ class Scene:
     def _grouped(cls, coarse: Sequence[Source], fine: Stack, feedback: Feedback) -> "Scene":
         members: dict[Geometry, tuple[list[Source], list[int]]] = {}
         bands: list[Band] = []
-        for source in coarse:
+        for source in (unwound(one, feedback) for one in coarse):
             geometry = _geometry(source, fine.grid)
             geometry = next((known for known in members if _alike(known, geometry)), geometry)
             sources, positions = members.setdefault(geometry, ([], []))
@@ -140,18 +149,36 @@ class Scene:
 
 def common_stack(sources: Sequence[Source], feedback: Feedback, categorical: bool = False) -> Stack:
     """All the bands on the grid of the finest source, where all overlap."""
-    reference = _finest(sources, sources, feedback)
-    stack = Stack(_common_grid(reference, sources), sources, categorical)
+    reference = finest(sources, sources, feedback)
+    stack = Stack(common_grid(reference, sources), sources, categorical)
+    warn_of_little_overlap(sources, reference.grid, stack.grid, feedback)
     for source in stack.resampled:
         feedback.warning(f"Layer {source.label} is resampled onto the grid of {reference.label}.")
     return stack
 
 
+def parallel_to(source: Source, stack: Stack, totals: bool) -> Stack:
+    """The stack as it is, or regridded if its CRS or rotation is not the source's."""
+    finest([source], [source, *stack.sources], Silent())
+    if stack.grid.placement(source.grid) is not None:
+        return stack
+    ratios = cell_size(source, stack.grid)
+    common_grid(stack.sources[0], [source])
+    check_ratio(source, stack.sources[0], ratios)
+    upright = source.grid.north_up()
+    cells = upright.crop(upright.covered(stack.grid, stack.grid.window))
+    # Nearest neighbours at twice the resolution keep the values, and nearly their areas. The half
+    # keeps the grids from nesting, so that a barely covered cell is left empty as in one CRS.
+    zoom = min(math.ceil(ratios.max()) * (1 if totals else 2), MOST_RATIO - 1) + 0.5
+    height, width = (math.floor(size * zoom) for size in cells.shape)
+    grid = cells.derive((0, 0), (1 / zoom, 1 / zoom), (height + 1, width + 1))
+    return Stack(grid, stack.sources, categorical=True, totals=totals)
+
+
 def cells_like(source: Source, stack: Stack) -> Geometry:
     """How the source's own pixels lie on the stack, where the two overlap."""
-    _finest([source], [source, *stack.sources], Silent())
-    _common_grid(stack.sources[0], [source])
-    _check_ratio(source, stack.sources[0], _cell_size(source, stack.grid))
+    common_grid(stack.sources[0], [source])
+    check_ratio(source, stack.sources[0], cell_size(source, stack.grid))
     geometry = _geometry(source, stack.grid)
     cells = stack.grid.of_cells(geometry).covered(source.grid, source.grid.window)
     return Geometry(
@@ -162,113 +189,11 @@ def cells_like(source: Source, stack: Stack) -> Geometry:
     )
 
 
-def _finest(candidates: Sequence[Source], sources: Sequence[Source], feedback: Feedback) -> Source:
-    """The candidate with the smallest pixels, once all sources are in comparable coordinates."""
-    first = candidates[0]
-    stated = [one for one in sources if one.grid.crs and not one.grid.crs_assumed]
-    if not stated and not all(one.grid.crs for one in sources):
-        for source in sources:
-            source.grid = replace(source.grid, crs=None)
-    for source in sources:
-        for what, has in (
-            ("georeferencing", lambda one: one.grid.georeferenced),
-            ("CRS", lambda one: bool(one.grid.crs)),
-        ):
-            if has(source) != has(first):
-                lacking, other = (first, source) if has(source) else (source, first)
-                raise FinescaleError(
-                    f"Layer {lacking.label} has no {what}, but {other.label} has. "
-                    f"Give it its {what} first (Raster > Projections, or the Georeferencer)."
-                )
-    if not first.grid.georeferenced and len(sources) > 1:
-        _stretch_to_one_extent(sources, feedback)
-    # Rounded, so that the first of several equally fine sources wins.
-    return min(candidates, key=lambda one: round(float(np.prod(_cell_size(one, first.grid))), 3))
-
-
-def _stretch_to_one_extent(sources: Sequence[Source], feedback: Feedback) -> None:
-    largest = max((source.grid for source in sources), key=lambda grid: math.prod(grid.shape))
-    for source in sources:
-        down, across = np.divide(largest.shape, source.grid.shape)
-        source.grid = largest.derive((0, 0), (down, across), source.grid.shape)
-    feedback.warning(
-        f"{', '.join(source.label for source in sources)} are not georeferenced, "
-        "so they are taken to cover the same extent."
-    )
-
-
-def _common_grid(reference: Source, sources: Sequence[Source]) -> Grid:
-    grid = reference.grid.north_up()
-    for source in sources:
-        # There and back, because the corners of a global raster have no place in a local CRS.
-        there = source.grid.covered(grid, grid.window)
-        window = grid.covered(source.grid, there) if all(there.shape) else there
-        if not all(window.shape):
-            raise FinescaleError(
-                f"Layer {source.label} does not overlap {reference.label}"
-                f"{' and the other layers' if len(sources) > 2 else ''}. "
-                "Choose layers of the same place, and check their CRS."
-            )
-        grid = grid.crop(window)
-    return grid
-
-
-def _warn_of_uncovered(
-    coarse: Sequence[Source],
-    fine: Sequence[Source],
-    reference: Source,
-    grid: Grid,
-    feedback: Feedback,
-) -> None:
-    lost = 1 - math.prod(grid.shape) / math.prod(_common_grid(reference, fine).shape)
-    if lost > _UNNOTICED and not any(source.is_cropped for source in coarse):
-        feedback.warning(
-            f"The coarse layers cover only a part of {reference.label}: {lost:.0%} of it is left "
-            "out. If you want that part too, give coarse layers that cover it."
-        )
-
-
-def _cell_size(source: Source, grid: Grid) -> Array:
-    """The height and width of the source's pixels in the grid's, near the grid's centre."""
-    placement = grid.placement(source.grid)
-    if placement is not None:
-        return np.abs(placement[1])
-    rows, columns = np.array(grid.shape)[:, None] / 2 + np.array([[0, 1, 0], [0, 0, 1]])
-    points = np.array(source.grid.locate(grid, rows, columns))
-    (a, b), (c, d) = points[:, 1:] - points[:, :1]
-    area = abs(a * d - b * c)
-    if not area > 0:
-        raise FinescaleError(
-            f"Layer {source.label} cannot be transformed to the CRS of the other layers. "
-            "Check that each layer's CRS is right."
-        )
-    return np.full(2, 1 / math.sqrt(area))
-
-
-def _check_ratio(coarse: Source, fine: Source, ratios: Array) -> None:
-    size = f"{ratios[1]:.4g} x {ratios[0]:.4g}"
-    if ratios.max() < 1 / 1.01:
-        raise FinescaleError(
-            f"The coarse layer {coarse.label} has smaller pixels than the fine layer {fine.label}. "
-            "Swap the two."
-        )
-    if ratios.min() < LEAST_RATIO - 1e-9:
-        raise FinescaleError(
-            f"The coarse layer {coarse.label} has about the same resolution as {fine.label} "
-            f"(ratio {size}). Choose a fine layer with pixels at least {LEAST_RATIO} times smaller."
-        )
-    if ratios.max() > MOST_RATIO + 1e-6:
-        raise FinescaleError(
-            f"A pixel of {coarse.label} spans {size} output pixels, and the limit is {MOST_RATIO}. "
-            "Downscale in two steps, through an intermediate resolution."
-        )
-
-
 def _geometry(source: Source, grid: Grid) -> Geometry:
     """The source's own cells over the grid; or, if it is not parallel, nested ones of its size."""
     placement = grid.placement(source.grid)
     if placement is None:
-        placement = np.zeros(2), np.maximum(np.round(_cell_size(source, grid)), 2)
+        placement = np.zeros(2), np.maximum(np.round(cell_size(source, grid)), 2)
     return Geometry(*map(_axis, *placement, grid.shape))
 
 
