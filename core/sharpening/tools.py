@@ -1,11 +1,21 @@
 """The Downscale group: regression kriging and its relatives."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated
 
 from ..base.layer import FilePath, Inputs
 from ..base.options import Options, Unpack
-from ..base.parameters import Delivery, Flag, Folder, FolderOutput, Number, RasterOutput, Rasters
+from ..base.parameters import (
+    Delivery,
+    Flag,
+    Folder,
+    FolderOutput,
+    Number,
+    RasterOutput,
+    Rasters,
+    Words,
+)
 from ..base.shared_parameters import (
     COHERENCE,
     AutoPsf,
@@ -51,6 +61,15 @@ _Pan = Annotated[
     Rasters(
         "Panchromatic band, or finer bands",
         "Of the same image. The output takes the grid of the finest.",
+    ),
+]
+_Slopes = Annotated[
+    str | float | Sequence[float | None],
+    Words(
+        "Known slopes",
+        "One for each band of the fine layers, separated by commas: the variable's change per unit "
+        "of it, such as -0.0065 for temperature on elevation in metres. An empty one is fitted.",
+        advanced=True,
     ),
 ]
 _Window = Annotated[
@@ -147,6 +166,57 @@ def pansharpen(
     sensor = job.SensorChoice(psf, mtf, coherence, noise, align, imagery=True)
     storage = job.Storage(data_type, lower, upper)
     return job.sharpen(coarse, fine, None, output, sensor, storage, variance)
+
+
+@tool(
+    "Downscale a variable (recommended)",
+    DOWNSCALE,
+    citation=f"Finescale's own method. It builds on {_WANG_2016}",
+    tags="recommended,temperature,thermal,lst,rain,soil moisture,lapse rate,modis,era5,smap,"
+    "dasymetric,starfm,data fusion",
+)
+def downscale(
+    coarse: Coarse,
+    fine: Covariates | None,
+    output: _Divided,
+    *,
+    fine_classes: FineClasses | None = None,
+    quantity: Quantity = "mean",
+    slopes: _Slopes | None = None,
+    coherence: Coherence = "auto",
+    noise: NoiseDeviation | None = None,
+    psf: AutoPsf = "auto",
+    mtf: Mtf | None = None,
+    lower: Lower | None = None,
+    upper: Upper | None = None,
+    align: Align = True,
+    data_type: DataType = "same",
+    variance: Variance | None = None,
+    **options: Unpack[Options],
+) -> Sharpened:
+    """Downscales temperature, rain, soil moisture or counts with fine layers that relate to them,
+    such as NDVI, elevation or land cover.
+
+    It also gives a coarse image of one date the detail of a fine image of another. A series of
+    dates works in one run.
+
+    It measures how widely the coarse sensor or model sees, and how each fine layer matters from
+    place to place. Where they do not help, it falls back on interpolation. The result stays true to
+    the coarse data within their noise. Block means and counts are kept exactly.
+
+    The log gives the error that it expects, beside that of plain interpolation.
+
+    Examples
+    --------
+    >>> result = jobs.downscale("temperature.tif", ["ndvi.tif", "elevation.tif"], "fine.tif")
+    >>> result.expected_error < result.interpolation_error
+    True
+    """
+    from .jobs import sharpen as job
+
+    sensor = job.SensorChoice(psf, mtf, coherence, noise, align, imagery=False)
+    storage = job.Storage(data_type, lower, upper, quantity)
+    return job.sharpen(coarse, fine, fine_classes, output, sensor, storage, variance, slopes)
 
 
 @tool(

@@ -31,6 +31,7 @@ def sharpen(
     choice: SensorChoice,
     storage: Storage,
     variance: FilePath | None,
+    slopes: object = None,
 ) -> Sharpened:
     choice = choice.for_totals() if storage.is_total else choice
     with Run() as run:
