@@ -174,6 +174,22 @@ class Numbers(Text):
 
 
 @dataclass(frozen=True)
+class SparseNumbers(Text):
+    """A list of numbers of which any may be left empty, which a dialog takes as text."""
+
+    def checked(self, parameter: Parameter, value: Any) -> list[float | None] | None:
+        items = words(value)
+        if isinstance(value, str):  # beside semicolons, a comma is a decimal one
+            items = value.replace(",", ".").split(";") if ";" in value else value.split(",")
+        blank = (None, "", "None", "NULL")
+        items = [one.strip() if isinstance(one, str) else one for one in items]
+        given = [None if one in blank else _number(parameter.key, one) for one in items]
+        if not all(one is None or math.isfinite(one) for one in given):
+            raise FinescaleError(f"{parameter.key} is out of range. Give finite numbers.")
+        return given if any(one is not None for one in given) else None
+
+
+@dataclass(frozen=True)
 class Words(Text):
     def checked(self, parameter: Parameter, value: Any) -> list[str] | None:
         items = re.split("[,;]", value) if isinstance(value, str) else words(value)

@@ -6,6 +6,7 @@ from ..raster.scene import Group
 
 # Pan-sharpening has ratios of 2 to 6. Coarser bands beside finer ones are of another sensor and day.
 _MOST_RATIO = 8
+_THERMAL = 3000  # nanometres, beyond which a band shows emitted heat
 _VARIABLE = re.compile(
     r"temperature|thermal|precipitation|rain|moisture|elevation|population|people|"
     r"(?<![a-z])(lst|temp|tmin|tmax|t2m|dem|dsm|dtm|srtm|ndvi|ndbi|evi|lai)(?![a-z])"
@@ -23,6 +24,8 @@ def is_imagery(group: Group, is_reflective: bool) -> bool:
         b.unit.strip().lower() in _VARIABLE_UNITS or _VARIABLE.search(b.name.lower()) for b in bands
     ):
         return False
+    if any((band.wavelength or 0) > _THERMAL for band in group.coarse.bands):
+        return False
     has_pan = any(_PANCHROMATIC.search(band.name.lower()) for band in group.covariates.bands)
-    has_wavelength = "wavelength" in group.coarse.bands[0].tags.get("", {})
+    has_wavelength = group.coarse.bands[0].wavelength is not None
     return len(group.coarse.bands) > 1 or is_reflective or has_pan or has_wavelength

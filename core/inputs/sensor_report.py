@@ -10,7 +10,7 @@ from ..sensor.model import SensorModel
 from ..sensor.prior import Known
 from .misfit import MOST_LISTED
 
-_UNRELATED = 0.02  # of the detail: layers that are unrelated explain about this by chance
+_UNRELATED = 0.13  # of the detail: layers that are unrelated explain about this by chance
 _FEWEST_TO_TELL = 2400  # cells, below which that is no sign of a fault
 _VISIBLE_HARM = 0.2  # of the detail, as `Projection` measures it
 
@@ -59,7 +59,7 @@ def _doubts(found: Findings, known: Known, group: Group) -> Iterator[str]:
             f"The fine layers explain none of the detail of {label}. They are unrelated to it, or "
             "misregistered by a large shift: check that the layers line up."
         )
-    if known.exact and found.harm > _VISIBLE_HARM:
+    if known.exact and found.harm > _VISIBLE_HARM and (known.imagery or found.noisiness > 0.5):
         harm = "will ring under this PSF."
         if known.psfs is None:
             harm = f"makes halos. It holds under {found.model.stated[0]}, which rings least."

@@ -11,6 +11,7 @@ from ..base.layer import Band, Inputs
 from ..base.parameters import NumberList, numbers
 from ..engine.runner import Run
 from ..geostat.psf import Psf, band_psfs
+from ..geostat.slope_prior import SlopePrior
 from ..numerics.tile import Array, Tile
 from ..raster.enlargement import Repeats, by_enlargement
 from ..raster.scene import Group, Scene
@@ -93,12 +94,20 @@ class SensorChoice:
         sensor = _recognised(group.coarse)
         return not self.totals and is_imagery(group, bool(sensor and sensor.colours))
 
-    def settle(self, run: Run, scene: Scene, group: Group, tiles: Sequence[Tile]) -> Findings:
+    def settle(
+        self,
+        run: Run,
+        scene: Scene,
+        group: Group,
+        tiles: Sequence[Tile],
+        slopes: SlopePrior | None = None,
+    ) -> Findings:
         """Under exact coherence, the model that comes back has no restoration."""
         known = Known(
             self.is_imagery(group),
             self.psfs(scene, group),
             self.deviations(scene, group),
+            slopes=slopes or SlopePrior(),
             align=self.align,
             exact=self.exact,
         )

@@ -67,6 +67,12 @@ def most_telling(slopes: Array, most: int) -> Array:
     return np.linalg.qr(np.concatenate((trends, np.eye(count))).T)[0].T[:most]
 
 
+def mean_squares(samples: Sequence[Array]) -> Array:
+    """For each variable of arrays of (variable, ...), over its valid values. Zero without any."""
+    values = pooled(samples, np.float64)
+    return np.nansum(values**2, axis=1) / np.maximum(np.sum(~np.isnan(values), axis=1), 1)
+
+
 def reciprocal(values: Array) -> Array:
     """1 / value, or zero for zero."""
     return np.divide(1, values, out=np.zeros_like(values), where=values != 0)

@@ -10,7 +10,7 @@ part in as it grows, which keeps the result continuous.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from ..numerics.tile import Array, Tile
 from ..numerics.tune import T
 from .drift import Drift
 from .footprint import BOX_VARIANCE, Footprint
-from .ground import excess_crispness
+from .ground import crispness
 from .matching import BLUR, SHIFT, aliased_share, footprint_at
 from .optics import Optics
 from .prior import Known
@@ -30,19 +30,29 @@ from .prior import Known
 _SLIGHT_BLUR = 0.2  # pixels². At twice this, all of a blur is the sensor's
 _SLIGHT_SHIFT = 0.6  # pixels
 _SLIGHT_CELLS = 0.15  # a shift in cells that is slight at any ratio
-_CLEAR_SHIFT = 1.6  # times a slight one
-_BAND_APART = 0.9  # cells that one band may lie off, as clouds do, before that alone counts
+_CLEAR_SHIFT = 1.45  # times a slight one
+_BAND_APART = 1.0  # cells that one band may lie off, as clouds do, before that alone counts
 _VARIABLES_BLUR = T("avb", 1.0)  # pixels². By ASTER and Landsat, 0.5 to 1.7 serve about as well
 _DOUBT = T("adb", 1.5)  # standard errors that are taken off an estimate
 _SOME_ALIASING = 0.06  # the most that the open variables from real sensors show
 _VAGUE_BLUR = 0.04  # cells²: a standard error that cannot tell a usual sensor from block means
-_USUAL_SPREAD = 0.25  # cells²: how far the blurs of the open pairs lie from the usual one
+_VARIABLES_SPREAD = 1.5  # cells²: a weather model sees terrain that is smoothed over cells
+_IMAGERY_SPREAD = 0.3  # cells²: how far the blurs of the open pairs lie from the usual one
 _PUBLISHED_SPREAD = 0.08  # and how far those of delivered products lie from their published ones
 # Finer bands are given the crispness that the coarse bands' sensor would have. The line was drawn
 # through two degraded Sentinel-2 scenes, and passes zero at the excess that real ones show.
 _USUAL_EXCESS = T("ae0", 0.04)
 _BLUR_PER_EXCESS = T("aek", 1.9)  # pixels²
 _UNLIKE_ITSELF = -0.1  # an excess so low that the scene is unlike itself one scale down
+
+
+# The crispness of the fine layers: the open ones have up to 0.82, and white noise has 1.
+_CRISPEST_GROUND = 0.85
+_WHITE = 0.95
+_GROUND_SPREAD = 0.7  # pixels²: of the ground's blur, among the open variables
+
+# The sensor's share from 0 to 1, its blur in cells², and the ground's in pixels².
+_Blurs = tuple[float, Array, float]
 
 
 @dataclass(frozen=True)
@@ -52,54 +62,94 @@ class Shares:
     sensor_blur: Array  # down and across, in cells²
     ground_blur: float  # in pixels²
 
+    def with_crisper_ground(self, share: float, pixels_per_cell: float) -> "Shares":
+        """The sensor takes this `share` of the ground's first pixel, if it has a blur at all."""
+        moved = share * min(
+            self.ground_blur, _VARIABLES_BLUR, self.sensor_blur.mean() * pixels_per_cell
+        )
+        sensor_blur = self.sensor_blur + moved / pixels_per_cell
+        return replace(self, sensor_blur=sensor_blur, ground_blur=self.ground_blur - moved)
+
 
 def apportioned(optics: Optics, drift: Drift, known: Known, tiles: Sequence[Tile]) -> Shares:
     ratios = np.array([axis.ratio for axis in tiles[0].geometry])
-    pixels = float(np.prod(ratios))
     moves = _misregistration(optics, drift, ratios) if known.align else 0.0
-    blur, error = optics.common[BLUR], float(np.mean(optics.errors[BLUR]))
-    grounds = 2 * _SLIGHT_BLUR if known.imagery else _VARIABLES_BLUR
-    if known.psfs:  # the fit found what the ground adds to them
-        sure = math.copysign(max(abs(blur.mean()) - _DOUBT * error, 0), blur.mean())
-        ground = float(np.clip(sure * pixels, -_SLIGHT_BLUR, grounds))
-        blurs = any(psf != BOX for psf in known.psfs)
-        if blurs and known.imagery and len(tiles[0].fine) == 1:
-            ground = min(ground, 0.0)  # PAN's detail is never softened
-        return Shares(1.0 if blurs else moves, moves, np.zeros(2), ground)
-
-    first = 0.0 if known.imagery else _VARIABLES_BLUR
-    sure = (blur.mean() - _DOUBT * error) * pixels - first
-    blurs = float(ramp(sure, _SLIGHT_BLUR, 2 * _SLIGHT_BLUR))
-    if blurs and not known.imagery:
-        # No blurring sensor passes aliasing. Such a blur lies in the covariates' relation to the
-        # band, as where they are a compressed photograph whose colours have lost their detail.
-        share = aliased_share(tiles, optics.best, footprint_at(Footprint(), optics.common))
-        if T("dbg", 0):
-            print("  alias", share)
-        blurs *= 1 - float(ramp(share, _SOME_ALIASING, 2 * _SOME_ALIASING))
-    if known.published or (known.imagery and not known.exact):
-        # Weak evidence leaves such bands with the blur that they usually have.
-        blurs = max(blurs, float(ramp(error, _VAGUE_BLUR, 2 * _VAGUE_BLUR)))
-        usual = Psf("gaussian", float(np.median(known.published or DEFAULT_MTF))).variance
-        spread = _PUBLISHED_SPREAD if known.published else _USUAL_SPREAD
-        doubt = error**2 + (optics.bias**2 if known.imagery else 0)
-        blur = blur + blurs * (usual - BOX_VARIANCE - blur) * doubt / (spread**2 + doubt)
+    if known.psfs:
+        blurs, sensor, ground = _beside_given(optics, known, tiles)
+    elif known.imagery:
+        blurs, sensor, ground = _of_imagery(optics, known, tiles, moves)
     else:
-        usual = 0.0 if known.imagery else T("aug", 0.5) / pixels
-        spread = T("aus", 0.7) / pixels + blurs * _USUAL_SPREAD * 4
-        blur = usual + (blur - usual) / (1 + (error / spread) ** 2)
-    if known.imagery:
-        blurs = max(blurs, moves)
-    if known.imagery and len(tiles[0].fine) > 1 and blurs:
-        excess = excess_crispness(tiles)
+        blurs, sensor, ground = _of_variable(optics, known, tiles)
+    return Shares(max(blurs, moves), moves, sensor, float(ground))
+
+
+def _beside_given(optics: Optics, known: Known, tiles: Sequence[Tile]) -> _Blurs:
+    """The fit found what the ground adds to the user's PSFs."""
+    blur, pixels = optics.common[BLUR].mean(), tiles[0].geometry.pixels_per_cell
+    sure = math.copysign(max(abs(blur) - _DOUBT * optics.errors[BLUR].mean(), 0), blur) * pixels
+    blurs = any(psf != BOX for psf in known.psfs or ())
+    most = 2 * _SLIGHT_BLUR if known.imagery else math.inf
+    if blurs and known.imagery and len(tiles[0].fine) == 1:
+        most = 0.0  # a real PAN is never softened
+    return float(blurs), np.zeros(2), float(np.clip(sure, -_SLIGHT_BLUR, most))
+
+
+def _of_imagery(optics: Optics, known: Known, tiles: Sequence[Tile], moves: float) -> _Blurs:
+    blur, error = optics.common[BLUR], float(optics.errors[BLUR].mean())
+    pixels = tiles[0].geometry.pixels_per_cell
+    blurs = max(
+        ramp((blur.mean() - _DOUBT * error) * pixels, _SLIGHT_BLUR, 2 * _SLIGHT_BLUR), moves
+    )
+    if not known.exact:  # weak evidence leaves imagery with the blur that it usually has
+        blurs = max(blurs, ramp(error, _VAGUE_BLUR, 2 * _VAGUE_BLUR))
+    blur = blur + blurs * (
+        _with_prior(blur, np.hypot(optics.errors[BLUR], optics.bias), known) - blur
+    )
+    first = 0.0
+    if len(tiles[0].fine) > 1 and blurs:
+        excess = crispness([t.fine for t in tiles]) - crispness([t.coarse for t in tiles])
         first = np.clip(
             _BLUR_PER_EXCESS * (excess - _USUAL_EXCESS), -_SLIGHT_BLUR / 2, _SLIGHT_BLUR
         )
         first *= ramp(excess, _UNLIKE_ITSELF, _UNLIKE_ITSELF / 2)
+    slight = np.clip((blur.mean() - error) * pixels, 0, 2 * _SLIGHT_BLUR)
     sensor = blurs * np.maximum(blur - first / pixels, 0)
-    ground = blurs * first + (1 - blurs) * max(blur.mean() * pixels, 0)
-    ground = min(ground, max(blur.mean() * pixels, 0), grounds if known.imagery else T("amg", 2))
-    return Shares(max(blurs, moves), moves, sensor, float(ground))
+    return float(blurs), sensor, blurs * min(first, slight) + (1 - blurs) * slight
+
+
+def _of_variable(optics: Optics, known: Known, tiles: Sequence[Tile]) -> _Blurs:
+    blur, errors = optics.common[BLUR], optics.errors[BLUR]
+    pixels, error = tiles[0].geometry.pixels_per_cell, float(errors.mean())
+    # No ground is white noise, so the blur that such a covariate needs only takes its noise out.
+    grain = ramp(crispness([tile.fine for tile in tiles]), _CRISPEST_GROUND, _WHITE)
+    first = _VARIABLES_BLUR + grain * max(blur.mean() * pixels - _VARIABLES_BLUR, 0)
+    sure = np.maximum(blur - _DOUBT * errors, 0).mean() * pixels - first
+    blurs = ramp(sure, _SLIGHT_BLUR, 2 * _SLIGHT_BLUR)
+    if blurs:
+        # No blurring sensor passes aliasing. Such a blur lies in the covariates' relation to the
+        # band, as where they are a compressed photograph whose colours have lost their detail.
+        share = aliased_share(tiles, optics.best, footprint_at(Footprint(), optics.common))
+        blurs *= 1 - ramp(share, _SOME_ALIASING, 2 * _SOME_ALIASING)
+    if known.published:
+        blurs = max(blurs, ramp(error, _VAGUE_BLUR, 2 * _VAGUE_BLUR))
+    # Were it all the ground's, weak evidence would leave it at half a pixel².
+    slight = _VARIABLES_BLUR / 2
+    slight += (blur.mean() * pixels - slight) / (1 + (error * pixels / _GROUND_SPREAD) ** 2)
+    slight = max(np.clip(slight, 0, 2 * _VARIABLES_BLUR), grain * min(first, blur.mean() * pixels))
+    if known.slopes.is_given:  # they hold on the pixels, as they are
+        first = slight = 0.0
+    sensor = np.maximum(_with_prior(blur, errors, known) - first / pixels, 0)
+    return float(blurs), blurs * sensor, blurs * first + (1 - blurs) * slight
+
+
+def _with_prior(blur: Array, errors: Array, known: Known) -> Array:
+    """The posterior mean, under a normal prior about the published or usual MTF."""
+    mtf = float(np.median(known.published or DEFAULT_MTF))
+    usual = Psf("gaussian", mtf).variance - BOX_VARIANCE
+    spread = _IMAGERY_SPREAD if known.imagery else _VARIABLES_SPREAD
+    if known.published and known.imagery:
+        spread = _PUBLISHED_SPREAD
+    return usual + (blur - usual) / (1 + (errors / spread) ** 2)
 
 
 def _misregistration(optics: Optics, drift: Drift, ratios: Array) -> float:
@@ -109,4 +159,5 @@ def _misregistration(optics: Optics, drift: Drift, ratios: Array) -> float:
     shifts = np.maximum(shifts - _DOUBT * optics.errors[SHIFT], 0)
     nearest = np.linalg.norm(shifts / slight, axis=1).min()
     drifting = math.sqrt(drift.variance) / slight.min()
-    return float(ramp(max(nearest, shifts.max() / _BAND_APART, 2 * drifting), 1, _CLEAR_SHIFT))
+    apart = ramp(max(nearest, shifts.max() / _BAND_APART, 2 * drifting), 1, _CLEAR_SHIFT)
+    return float(apart * optics.belief)

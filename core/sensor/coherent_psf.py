@@ -8,8 +8,8 @@ import numpy as np
 from ..base.cancelling import checkpoint
 from ..geostat.psf import BOX, Psf, rounded_gaussian
 from ..numerics.filters import high_pass
-from ..numerics.regression import reciprocal
-from ..numerics.tile import Array, Tile, pooled
+from ..numerics.regression import mean_squares, reciprocal
+from ..numerics.tile import Array, Tile
 from ..numerics.tune import T
 from .block_kriging import BlockKriging
 from .footprint import BOX_VARIANCE, Footprint
@@ -18,7 +18,7 @@ from .spikes import Spikes
 
 # A change to the restored cells that cannot be seen, as a share of their detail. Noise-free bands
 # that were degraded with a Gaussian stay below it, and the open pairs far above.
-HARMLESS = T("harm", 0.06)
+HARMLESS = T("harm", 0.07)
 _BLUR_SHARES = (1.0, 0.75, 0.5, 0.25)  # of the blur beyond a box's, that are tried
 _EDGE = 3  # cells, where footprints are cut off
 
@@ -66,5 +66,4 @@ class Projection:
 def _sizes(samples: Sequence[Array]) -> Array:
     """Each band's root mean square, away from the edges where there is room for that."""
     inner = np.s_[:, _EDGE:-_EDGE, _EDGE:-_EDGE]
-    values = pooled((a[inner] if min(a.shape[1:]) > 4 * _EDGE else a for a in samples), np.float64)
-    return np.sqrt(np.nansum(values**2, axis=1) / np.maximum(np.sum(~np.isnan(values), axis=1), 1))
+    return np.sqrt(mean_squares([a[inner] if min(a.shape[1:]) > 4 * _EDGE else a for a in samples]))

@@ -92,12 +92,7 @@ def _denoised(pan: Array, noise: float) -> Array:
     return pan - grain * (noise / energy)
 
 
-def excess_crispness(tiles: Sequence[Tile]) -> float:
-    """How much crisper the fine layers are on their pixels than the bands are on their cells."""
-    return _crispness([one.fine for one in tiles]) - _crispness([one.coarse for one in tiles])
-
-
-def _crispness(stacks: Sequence[Array]) -> float:
+def crispness(stacks: Sequence[Array]) -> float:
     """Mean absolute second differences over one pixel, as a share of those over two."""
     sums = np.zeros((2, len(stacks[0])))
     for stack in stacks:

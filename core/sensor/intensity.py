@@ -27,6 +27,7 @@ _EXCUSED = 0.5  # of PAN's local contrast: so much disagreement comes from the f
 # The shares of PAN's detail that the mixture explains, between which it comes to be trusted.
 _UNRELATED = 0.6
 _SPANNED = 0.85
+_CLEAR_SHARE = 0.1  # of PAN's detail: a band that gives this much lies within its range
 _CELLS_PER_BAND = 10  # at least, for a fit
 REACH = 12  # cells
 
@@ -37,6 +38,7 @@ class Intensity:
     trust: float  # from 0 to 1
     blacks: Array  # of the bands
     offsets: Array
+    inside: Array  # from 0 to 1, how far each band lies within PAN's range
     disagreement: float = 0.0  # its usual size
 
     @classmethod
@@ -48,13 +50,14 @@ class Intensity:
         moments = Moments.of([a * b for a, b in zip(details, weights, strict=True)])
         blacks, spreads = np.array([black_and_spread(row) for row in pooled(bands)]).T
         if moments.count < _CELLS_PER_BAND * len(blacks) or not moments.deviation[0]:
-            return cls(np.zeros(len(blacks)), 0.0, blacks, spreads)
+            return cls(np.zeros(len(blacks)), 0.0, blacks, spreads, np.zeros(len(blacks)))
         scale = reciprocal(moments.deviation)
         correlation = moments.covariance * np.outer(scale, scale)
         root = np.linalg.cholesky(correlation + 1e-8 * np.eye(len(scale))).T
         slopes, misfit = optimize.nnls(root[:, 1:], root[:, 0], maxiter=100 * len(scale))
+        inside = ramp(slopes, 0, _CLEAR_SHARE)
         trust = float(ramp(1 - misfit**2, _UNRELATED, _SPANNED))
-        return cls(slopes * scale[1:] / scale[0], trust, blacks, _DARK_OFFSET * spreads)
+        return cls(slopes * scale[1:] / scale[0], trust, blacks, _DARK_OFFSET * spreads, inside)
 
     def beside(self, residuals: Sequence[Array]) -> "Intensity":
         """With the usual disagreement, from samples of what PAN leaves of the bands."""

@@ -19,8 +19,8 @@ from .registration import Registration
 _FIRST_BLUR = 0.1  # cells², between block means and usual sensors
 
 
-def fit_optics(tiles: Sequence[Tile], known: Known, shift: Array) -> tuple[Optics, Drift]:
-    """Each band is fitted alone, from this `shift` in cells.
+def fit_optics(tiles: Sequence[Tile], known: Known, shifts: Array) -> tuple[Optics, Drift]:
+    """Each band is fitted alone, from its row of `shifts`, in cells.
 
     Once they are registered, their common values are fitted again, on the mixture of them that the
     covariates explain best. The ground misleads that least, and drift no longer passes for blur.
@@ -29,18 +29,24 @@ def fit_optics(tiles: Sequence[Tile], known: Known, shift: Array) -> tuple[Optic
     if not len(tiles[0].fine):
         return Optics(np.zeros(4), np.full(4, np.inf), np.zeros((bands, 4)), 0.0), Drift()
     blur = 0.0 if known.psfs else _FIRST_BLUR
-    starts = [Footprint(psf, (blur, blur), as_pair(shift)) for psf in known.psfs or (BOX,) * bands]
+    starts = [
+        Footprint(psf, (blur, blur), as_pair(shift))
+        for psf, shift in zip(known.psfs or (BOX,) * bands, shifts, strict=True)
+    ]
     mtfs = known.published or (DEFAULT_MTF,) * bands
     published = np.array([Psf("gaussian", mtf).variance for mtf in mtfs])
     optics = Optics.fit(tiles, starts, published - np.median(published))
 
     values = optics.common + optics.departures
     footprints = [footprint_at(*pair) for pair in zip(starts, values, strict=True)]
-    registration = Registration.fit(tiles, footprints, as_pair(optics.common[BLUR]), Drift())
+    registration = Registration.fit(
+        tiles, footprints, as_pair(optics.common[BLUR]), Drift(), known.slopes
+    )
     samples = [registration(tile) for tile in tiles]
     drift = Drift()
     if known.align:
         drift = Drift.fit([one.bands for one in samples], [one.predicted for one in samples])
+        drift = Drift(optics.belief * drift.variance)
     if bands == 1 and not drift.variance:
         return optics, drift
     straight = [drift.removed(one.bands, one.predicted) for one in samples]

@@ -29,7 +29,7 @@ _MOST_SHARPENING = 0.3  # pixels². Further, the taps ring
 _DETAIL_SIGMA = T("mds", 0.7)  # cells
 _WINDOW_SIGMA = 2.0  # cells
 _TYPICAL = 0.8  # the quantile of the details above which they lose weight in the slopes
-_GAIN_RIDGE = T("mpr", 0.1)  # of the band's local energy
+_GAIN_RIDGE = T("mpr", 0.1)  # of the prediction's local energy
 _NEVER_EXPLAINED = 0.02  # of the band's local energy
 _LEAST_VARIANCE = 0.3  # of the median misfit, so that flat ground does not decide
 _FEWEST_CELLS = 40  # beyond three to each unknown
@@ -115,7 +115,7 @@ def local_fit(own: Array, predicted: Array) -> tuple[Array, Array]:
     energy, product, other = (
         blurred(one, _WINDOW_SIGMA) for one in (own * own, own * predicted, predicted * predicted)
     )
-    ridge = _GAIN_RIDGE * energy + 1e-30
+    ridge = _GAIN_RIDGE * other + 1e-4 * energy + 1e-30
     gain = (product + ridge) / (other + ridge)
     misfit = np.maximum(energy - 2 * gain * product + gain * gain * other, 0)
     return gain, misfit + _NEVER_EXPLAINED * energy

@@ -5,12 +5,13 @@ autocorrelation factors of Switzer and Green, 1984). Kriging each alone is then 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
 
 from ..geostat.spectra import MIDDLE, OUTER, ring_means, ring_spectra
+from ..numerics.filters import ramp
 from ..numerics.tile import Array, Geometry
 from .footprint import Footprint, cross_spectrum
 
@@ -22,6 +23,9 @@ _NUGGETS = np.geomspace(1e-5, 1e3, 65)
 _USUAL_EXPONENT = 2.5
 _EXPONENT_SPREAD = 1.0
 _POWER_LAW_ERROR = 0.1  # of a ring's log power, however many cells there are
+# Nuggets. The computed maps among the open variables fit under the first, and sensors over the second.
+_FAINT = 0.01
+_CLEAR = 0.05
 _CELLS_PER_CORRELATION = 10  # cells a band, below which correlations between bands are chance
 
 
@@ -32,6 +36,7 @@ class Noise:
     unmixing: Array  # (mixture, band)
     exponents: Array
     nuggets: Array
+    levels: Array  # the factor a
     deviations: Array  # of each band's noise, in its units
 
     @classmethod
@@ -71,11 +76,25 @@ class Noise:
             if given is not None:
                 costs += (np.log(variances / max(variance, 1e-12)) / (2 * _POWER_LAW_ERROR)) ** 2
             odds = np.exp((costs.min() - costs) / 2)
-            means.append(np.array([exponents, np.log(nuggets), variances]) @ odds / odds.sum())
-        exponents, logs, variances = np.array(means).T
+            means.append(
+                np.array([exponents, np.log(nuggets), np.exp(levels), variances])
+                @ odds
+                / odds.sum()
+            )
+        exponents, logs, levels, variances = np.array(means).T
         unmixing = vectors.T / sizes
         deviations = np.sqrt(linalg.inv(unmixing) ** 2 @ variances) if given is None else given
-        return cls(unmixing, exponents, np.exp(logs), deviations)
+        return cls(unmixing, exponents, np.exp(logs), levels, deviations)
+
+    @property
+    def presence(self) -> float:
+        """From 0, where the spectra show no noise, to 1."""
+        return float(ramp(np.log(self.nuggets.max() + 1e-30), *np.log([_FAINT, _CLEAR])))
+
+    def beside(self, nugget: float) -> "Noise":
+        """With deviations that include a further nugget."""
+        more = linalg.inv(self.unmixing) ** 2 @ (nugget * self.levels)
+        return replace(self, deviations=np.sqrt(self.deviations**2 + more))
 
 
 def _without_chance(spectra: Array, cells: float) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..numerics.filters import ramp
 from ..numerics.tile import Array, Tile
 from ..numerics.tune import T
 from .footprint import Footprint
@@ -19,7 +20,10 @@ _BIASES = np.repeat([T("pbs", 0.1), T("pbb", 0.25)], 2)
 # Finer bands explain a band's broad detail better than its finest, which passes for blur: this much
 # in cells², for a band that is half explained. From Sentinel-2's short-wave infrared, degraded.
 _DILUTION = T("dil", 0.4)
-_ANISOTROPY = 0.1  # cells²: how far a blur usually differs between the axes
+# Shares of the detail. Under local gains, unrelated layers seem to explain up to 0.13.
+_BY_CHANCE = 0.15
+_RELATED = 0.35
+_ANISOTROPY = 0.05  # cells²: a blur differs between the axes by this, and by half of itself
 _SIGNIFICANCE = 3  # standard errors, within which a common shift is taken for none
 
 
@@ -32,6 +36,11 @@ class Optics:
     departures: Array  # (band, value), from the common ones
     explained: float  # the share of the detail, in the band that is explained best
     best: int = 0  # that band
+
+    @property
+    def belief(self) -> float:
+        """From 0 to 1. A band that is barely explained matches somewhere by chance."""
+        return float(ramp(self.explained, _BY_CHANCE, _RELATED))
 
     @property
     def bias(self) -> float:
@@ -63,14 +72,15 @@ class Optics:
 
         # The bands see the same ground, so their chance errors do not average out.
         doubt = chance.min(axis=0)
-        moved = common[SHIFT] - starts[0].shift
+        start = np.median([one.shift for one in starts], axis=0).round()
+        moved = common[SHIFT] - start
         score = np.sum(moved**2 / doubt[SHIFT]) + 1e-30
         # A garrote (Breiman 1995) shrinks weak estimates to nothing, and leaves clear ones.
-        common[SHIFT] = starts[0].shift + moved * max(1 - (_SIGNIFICANCE**2 / score) ** 2, 0)
-        mean = np.average(common[BLUR], weights=1 / (doubt[BLUR] + _ANISOTROPY**2))
-        common[BLUR] = mean + (common[BLUR] - mean) * _ANISOTROPY**2 / (
-            _ANISOTROPY**2 + doubt[BLUR]
-        )
+        moved *= ramp(explained.max(), _BY_CHANCE, _RELATED)
+        common[SHIFT] = start + moved * max(1 - (_SIGNIFICANCE**2 / score) ** 2, 0)
+        usual = _ANISOTROPY + common[BLUR].max() / 2
+        mean = np.average(common[BLUR], weights=1 / (doubt[BLUR] + usual**2))
+        common[BLUR] = mean + (common[BLUR] - mean) / (1 + doubt[BLUR] / usual**2)
         return cls(
             common,
             np.sqrt(doubt),

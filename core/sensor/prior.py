@@ -1,8 +1,9 @@
 """What is known of the bands before their values are seen."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..geostat.psf import Psf
+from ..geostat.slope_prior import SlopePrior
 from ..numerics.tile import Array
 
 
@@ -14,6 +15,7 @@ class Known:
     psfs: tuple[Psf, ...] | None = None
     noise: Array | None = None  # each band's deviation
     published: tuple[float, ...] | None = None  # MTFs, of bands at their delivered pixel size
+    slopes: SlopePrior = field(default_factory=SlopePrior)
     align: bool = True
     exact: bool = False  # whether the bands must be followed exactly, whatever they are like
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..geostat.gains import Gains
 from ..geostat.psf import BOX
 from ..geostat.sensor import Sensor
+from ..geostat.slope_prior import SlopePrior
 from ..numerics.filters import blur_and_shift_taps, convolution, filled, ramp, with_holes_of
 from ..numerics.regression import mixed
 from ..numerics.separable import Separable
@@ -42,7 +43,12 @@ class Registration:
 
     @classmethod
     def fit(
-        cls, tiles: Sequence[Tile], footprints: Sequence[Footprint], blur: Pair, drift: Drift
+        cls,
+        tiles: Sequence[Tile],
+        footprints: Sequence[Footprint],
+        blur: Pair,
+        drift: Drift,
+        prior: SlopePrior,
     ) -> "Registration":
         """The common footprint is the bands' middle PSF, with this `blur`."""
         psf = sorted((one.psf for one in footprints), key=lambda psf: psf.mtf)[len(footprints) // 2]
@@ -51,7 +57,9 @@ class Registration:
             usual = Footprint(
                 psf, blur, as_pair(np.median([one.shift for one in footprints], axis=0))
             )
-            gains = Gains.fit(cells, [usual.view(t.fine, t.geometry, CLEAR_COVER) for t in tiles])
+            gains = Gains.fit(
+                cells, [usual.view(t.fine, t.geometry, CLEAR_COVER) for t in tiles], prior
+            )
             slopes = gains.slopes @ gains.whitening
         return cls(tuple(footprints), Footprint(psf, blur), slopes, Spikes.fit(cells), drift)
 

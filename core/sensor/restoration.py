@@ -24,6 +24,7 @@ from .registration import Registered, Registration
 _LOCAL_SIGMA = 1.5  # cells: local gains hold for what is finer. Tuned on simulated sensors
 # A footprint that leaves this share of the best band's detail unexplained is wrong enough for half
 # of the largest nugget on its account. Tuned by eye on half of the open pairs, against ripples.
+_COMPUTED_ERROR = T("nce", 0.1)
 _WRONG_FOOTPRINT = 0.1
 _FOOTPRINT_NUGGET = T("nfl", 0.35)
 
@@ -50,14 +51,16 @@ class Restoration:
         """Noise that is estimated fades out with `realness`. Noise that is given is all there is."""
         gains, covariates = None, [one.covariates for one in samples]
         if len(covariates[0]):
-            gains = Gains.fit([one.bands for one in samples], covariates)
+            gains = Gains.fit([one.bands for one in samples], covariates, known.slopes)
         residuals = [one.bands - _trends(gains, one, one.covariates)[0] for one in samples]
         noise = Noise.fit(residuals, registration.common, grid, known.noise)
         least_nugget = 0.0
         if known.noise is None:
             wrong = ((1 - explained) / _WRONG_FOOTPRINT) ** 2 if gains else 0.0
             least_nugget = realness**2 * _FOOTPRINT_NUGGET * wrong / (1 + wrong)
-            noise = replace(noise, nuggets=realness**2 * noise.nuggets)
+            if not known.imagery:  # a footprint that was computed is nearly Gaussian
+                least_nugget *= _COMPUTED_ERROR + (1 - _COMPUTED_ERROR) * noise.presence
+            noise = replace(noise.beside(least_nugget), nuggets=realness**2 * noise.nuggets)
         if intensity and intensity.trust and known.noise is None:
             intensity = replace(intensity.beside(residuals), trust=realness * intensity.trust)
         else:

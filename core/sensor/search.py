@@ -11,17 +11,21 @@ from ..numerics.tile import Array, Tile
 from .footprint import CLEAR_COVER, Footprint
 
 _SEARCH = 24  # cells each way
+_OWN_SEARCH = 3  # cells from the bands' common shift: clouds lie this far apart between bands
 _MOST_BANDS = 8
 _DETAIL_SIGMA = 1.2  # cells
 _CONTRAST_SIGMA = 2.0  # cells
 # A squared sum of products of details, per cell. Unrelated images reach about a quarter of this,
 # at their best of all the lags.
 _BEYOND_CHANCE = 100
-_CLEAR_PEAK = 3  # times the score without a shift. Nearer peaks, the fit finds by itself
+_CLEAR_PEAK = 2  # times the score without a shift. Nearer peaks, the fit finds by itself
 
 
-def whole_cell_shift(tiles: Sequence[Tile]) -> Array:
-    """The lag (down, across) with the largest squared cross-correlation of details, or zero."""
+def whole_cell_shifts(tiles: Sequence[Tile]) -> Array:
+    """For each band, the lag (down, across) with the largest squared cross-correlation of details.
+
+    Without a clear peak that the bands share it is zero, and without one of its own it is theirs.
+    """
     lags = np.arange(-_SEARCH, _SEARCH + 1)
     step = -(-len(tiles[0].coarse) // _MOST_BANDS)
     sums = np.zeros((len(tiles[0].coarse[::step]), len(tiles[0].fine), len(lags), len(lags)))
@@ -34,10 +38,19 @@ def whole_cell_shift(tiles: Sequence[Tile]) -> Array:
         for total, band in zip(sums, fft.rfft2(bands, shape), strict=True):
             total += fft.irfft2(band.conj() * waves, shape)[:, lags[:, None], lags]
         cells += int(np.count_nonzero(bands.any(axis=0) & covariates.any(axis=0)))
-    scores = np.mean(sums**2, axis=(0, 1))
-    if scores.max() <= max(_BEYOND_CHANCE * cells, _CLEAR_PEAK * scores[_SEARCH, _SEARCH]):
-        return np.zeros(2)
-    return np.array(np.unravel_index(scores.argmax(), scores.shape), float) - _SEARCH
+    scores, chance = np.mean(sums**2, axis=1), _BEYOND_CHANCE * cells
+    common = _peak(scores.mean(axis=0), np.zeros(2, int), chance, _SEARCH)
+    own = [_peak(one, common, chance, _OWN_SEARCH) if step == 1 else common for one in scores]
+    return np.array(own if step == 1 else [common] * len(tiles[0].coarse), float)
+
+
+def _peak(scores: Array, usual: Array, chance: float, reach: int) -> Array:
+    """The best lag within `reach` of the `usual` one, if it is clearly better."""
+    lags = np.indices(scores.shape) - _SEARCH
+    near = np.abs(lags - usual[:, None, None]).max(axis=0) <= reach
+    if scores[near].max() <= max(chance, _CLEAR_PEAK * scores[tuple(usual + _SEARCH)]):
+        return usual
+    return lags[:, near][:, scores[near].argmax()]
 
 
 def _evened(image: Array) -> Array:

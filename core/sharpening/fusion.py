@@ -21,7 +21,7 @@ from ..geostat.psf import Psf
 from ..geostat.sensor import Sensor
 from ..numerics.filters import interpolator, linear, nearest, with_holes_of, zeroed
 from ..numerics.jit import kernel
-from ..numerics.regression import mixed
+from ..numerics.regression import mean_squares, mixed
 from ..numerics.tile import Array, Geometry, Tile, patches
 from ..numerics.tune import T
 from ..sensor.fit import Findings
@@ -31,11 +31,14 @@ from ..sensor.spikes import Spikes
 from .atprk import VARIANCE, CoherenceCorrection, kriging_halo, masked_like
 from .method import OUTPUT
 from .transforms import Transforms
-from .uncertainty import Evidence, Uncertainty
+from .uncertainty import Doubts, Evidence, Uncertainty
 
 # Detail below the cells is more often shading than that between them. So the gains move this far
 # toward those of shading. Tuned on simulated sensors over half of the open pairs.
-_SHADING = T("ka", 0.3)
+_SHADING = T("ka", 0.4)
+# The variance of the change since another day, over that of its fine detail, if the cells explain
+# none of it. Unrelated details would give 2. Set on the Yanco pair.
+_CHANGED = T("uch", 1.5)
 _FITTED_CELLS = 100_000  # more change the error by under 0.2 %
 _FITTED_PATCH = 200  # cells
 _ASSESSED_VALUES = 2_000_000  # fine ones, from which the errors are foretold
@@ -56,17 +59,21 @@ class Fusion:
 
     @classmethod
     def fit(
-        cls, tiles: Sequence[Tile], geometry: Geometry, found: Findings, transforms: Transforms
+        cls,
+        tiles: Sequence[Tile],
+        geometry: Geometry,
+        found: Findings,
+        transforms: Transforms,
     ) -> "Fusion":
         """The sample's covariates are yet to be transformed."""
         sensor, bands = found.model, len(tiles[0].coarse)
         psf = sorted(sensor.psfs, key=lambda one: one.mtf)[bands // 2]
         tiles = patches(tiles, _FITTED_CELLS * 4 // max(bands, 4), _FITTED_PATCH)
-        tiles = [sensor.restored(transforms(tile)) for tile in tiles]
+        given, tiles = tiles, [sensor.restored(transforms(tile)) for tile in tiles]
         cells = [tile.coarse for tile in tiles]
         seen = [Sensor(psf, tile.geometry).clear_view(tile.fine) for tile in tiles]
         checkpoint()
-        gains, spikes = Gains.fit(cells, seen), Spikes.fit(cells)
+        gains, spikes = Gains.fit(cells, seen, found.slopes), Spikes.fit(cells)
         residuals = []
         for own, view in zip(cells, seen, strict=True):
             predicted = mixed(gains.slopes, gains.whitened(view))
@@ -90,7 +97,7 @@ class Fusion:
             krigings,
             halo,
         )
-        return replace(model, uncertainties=model._uncertainties(tiles))
+        return replace(model, uncertainties=model._uncertainties(given, tiles, found))
 
     @property
     def planes(self) -> float:
@@ -150,23 +157,38 @@ class Fusion:
         if self.intensity and self.intensity.trust and len(self.gains.whitening):
             shading = self.intensity.shading(cells) / self.gains.whitening[0, 0]
             wanted = shading[:, None] - self.gains.slopes[:, :, None, None]
-            departures += _SHADING * self.intensity.trust * (wanted - departures)
+            departures += (_SHADING * self.intensity.trust * self.intensity.inside).astype(np.float32)[:, None, None, None] * (wanted - departures)
         return departures
 
-    def _uncertainties(self, tiles: Sequence[Tile]) -> tuple[Uncertainty | None, ...]:
-        pixels = tiles[0].geometry.pixels_per_cell
+    def _uncertainties(
+        self, given: Sequence[Tile], restored: Sequence[Tile], found: Findings
+    ) -> tuple[Uncertainty | None, ...]:
+        pixels = given[0].geometry.pixels_per_cell
         cells = int(_ASSESSED_VALUES / (pixels * len(self.krigings)))
-        samples = []
-        for tile in patches(tiles, cells, max(16, math.isqrt(cells))):
+        tiles, samples = patches(restored, cells, max(16, math.isqrt(cells))), []
+        for tile in tiles:
             checkpoint()
             trends = enumerate(self._trends(tile))
             samples.append([self._evidence(tile, band, *pair) for band, pair in trends])
+        moved = mean_squares([a.coarse - b.coarse for a, b in zip(given, restored, strict=True)])
+        changes = np.zeros(len(moved))
+        if found.slopes.twins is not None and found.slopes.twins.any():
+            twins = [(mixed(found.slopes.twins, one.fine), one.geometry) for one in tiles]
+            changes = mean_squares([self._below_cells(*pair) for pair in twins])
+            changes *= _CHANGED * (1 - (found.explained or 0))
         return tuple(
             Uncertainty.fit(
-                own, self.sensor.psfs[band], math.sqrt(pixels), self.sensor.noise_of(band)
+                own,
+                self.sensor.psfs[band],
+                math.sqrt(pixels),
+                Doubts(self.sensor.noise_of(band) ** 2, moved[band], changes[band]),
             )
             for band, own in enumerate(zip(*samples, strict=True))
         )
+
+    def _below_cells(self, images: Array, geometry: Geometry) -> Array:
+        seen = Sensor(self.psf, geometry).view(images)
+        return images - [self.interpolating.predict(one, geometry) for one in seen]
 
     def _evidence(self, tile: Tile, band: int, trend: Array, spikes: Array) -> Evidence:
         cells = tile.coarse[band] - spikes

@@ -14,7 +14,7 @@ from ..base.parameters import (
     Number,
     RasterOutput,
     Rasters,
-    Words,
+    SparseNumbers,
 )
 from ..base.shared_parameters import (
     COHERENCE,
@@ -65,7 +65,7 @@ _Pan = Annotated[
 ]
 _Slopes = Annotated[
     str | float | Sequence[float | None],
-    Words(
+    SparseNumbers(
         "Known slopes",
         "One for each band of the fine layers, separated by commas: the variable's change per unit "
         "of it, such as -0.0065 for temperature on elevation in metres. An empty one is fitted.",

@@ -2,42 +2,59 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
 from ..base.cancelling import checkpoint
 from ..geostat.psf import BOX
 from ..geostat.sensor import Sensor
-from ..numerics.filters import high_pass
+from ..geostat.slope_prior import SlopePrior
+from ..numerics.filters import detail, with_holes_of
 from ..numerics.regression import Moments, Regression
 from ..numerics.tile import Array, Tile, patches, pooled
+from ..numerics.tune import T
 
 _CELLS = 12_000  # of the sample
 _PATCH = 88  # cells
+_DETAIL_SIGMA = 0.7  # cells
 _BLOCK = 2  # cells: the squares of the checkerboard that halves the sample
 _MOST_TRANSFORMED = 8  # covariates
 _MOST_BANDS = 8
+_EXTRAPOLATION = 1.0  # of the sample's range, each way
+_RARE = 0.01  # the share of the values at each end that may be voids or other outliers
 _LOGARITHMS = (2, 0.2, 0.01)  # deviations above the least value, at which each sets in
 # Shares of the unexplained detail. Smaller gains did harm as often as good on the open variables.
-_CLEAR_GAIN = 0.05
-_NOTHING_TO_GAIN = 0.05
+_CLEAR_GAIN = T("tcg", 0.05)
+_MOST_LEFT = 0.75  # where more is left, slopes vary by place, and one curve for the scene misleads
+_NOTHING_TO_GAIN = 0.005
 
 
 @dataclass(frozen=True)
 class Transform:
-    """Of the height above `origin`, in units of `scale`: its logarithm, or else its square."""
+    """Holds values within `limits`, and then bends their height above `origin`, in units of `scale`."""
 
-    origin: float
-    scale: float
-    logarithmic: bool
+    limits: tuple[float, float]
+    kind: Literal["linear", "limited", "logarithmic", "squared", "folded"] = "linear"
+    origin: float = 0.0
+    scale: float = 1.0
 
     def __call__(self, values: Array) -> Array:
+        values = np.clip(values, *self.limits)
+        if self.kind in ("linear", "limited"):
+            return values
         heights = (values - self.origin) / self.scale
+        if self.kind == "folded":
+            return np.abs(heights)
         # Both go on smoothly below the origin, which comes from a sample.
-        return np.arcsinh(heights) if self.logarithmic else heights * np.abs(heights)
+        return np.arcsinh(heights) if self.kind == "logarithmic" else heights * np.abs(heights)
 
     def __str__(self) -> str:
-        return "on a logarithmic scale" if self.logarithmic else "squared"
+        return {
+            "limited": f"only between {self.limits[0]:.4g} and {self.limits[1]:.4g}",
+            "logarithmic": "on a logarithmic scale",
+            "folded": f"as its distance from {self.origin:.4g}",
+        }.get(self.kind, self.kind)
 
 
 @dataclass(frozen=True)
@@ -45,47 +62,77 @@ class Transforms:
     by_covariate: Mapping[int, Transform] = field(default_factory=dict)
 
     @classmethod
-    def fit(cls, tiles: Sequence[Tile]) -> "Transforms":
-        """Those under which clearly more detail is explained, in both halves of the sample."""
-        tiles, chosen = patches(tiles, _CELLS, _PATCH), cls()
-        best = _unexplained(tiles)
-        for index, values in enumerate(pooled(tile.fine for tile in tiles)[:_MOST_TRANSFORMED]):
+    def fit(cls, tiles: Sequence[Tile], prior: SlopePrior) -> "Transforms":
+        """Those under which clearly more detail is explained, in both halves of the sample.
+
+        Every covariate is held near the range that the sample shows, since no slope is known beyond.
+        """
+        lows, highs = (
+            reduce.reduce([reduce.reduce(tile.fine, axis=(1, 2)) for tile in tiles])
+            for reduce in (np.fmin, np.fmax)
+        )
+        margins = _EXTRAPOLATION * (highs - lows)
+        ranges = zip((lows - margins).tolist(), (highs + margins).tolist(), strict=True)
+        chosen = {index: Transform(limits) for index, limits in enumerate(ranges)}
+        tiles = patches(tiles, _CELLS, _PATCH)
+        views = [_detail_seen(tile, tile.fine) for tile in tiles]
+        best = _unexplained(tiles, views)
+        for index in range(min(len(lows), _MOST_TRANSFORMED)):
             if best.mean() < _NOTHING_TO_GAIN:
                 break
-            trials = [cls({**chosen.by_covariate, index: one}) for one in _candidates(values)]
-            scored = [(_unexplained(list(map(one, tiles))), one) for one in trials]
-            left, winner = min(scored, key=lambda pair: pair[0].sum(), default=(best, chosen))
-            if (left < best).all() and left.sum() < (1 - _CLEAR_GAIN) * best.sum():
-                best, chosen = left, winner
-        return chosen
+            values = pooled(tile.fine[index, None] for tile in tiles)[0]
+            needed = min((1 - _CLEAR_GAIN) * best.sum(), _MOST_LEFT * len(best))
+            before = best
+            for one in _candidates(values, chosen[index].limits, prior.concerns(index)):
+                trial = [view.copy() for view in views]
+                for view, tile in zip(trial, tiles, strict=True):
+                    view[index] = _detail_seen(tile, one(tile.fine[index, None]))[0]
+                left = _unexplained(tiles, trial)
+                if (left < before).all() and left.sum() < min(needed, best.sum()):
+                    best, views, chosen[index] = left, trial, one
+        return cls(chosen)
 
     def __call__(self, tile: Tile) -> Tile:
-        fine = tile.fine.copy() if self.by_covariate else tile.fine
-        for index, transform in self.by_covariate.items():
-            fine[index] = transform(fine[index])
-        return replace(tile, fine=fine)
+        if not self.by_covariate:
+            return tile
+        pairs = zip(self.by_covariate.values(), tile.fine, strict=True)
+        return replace(tile, fine=np.array([transform(image) for transform, image in pairs]))
 
     def describe(self, covariates: Sequence[str]) -> Iterator[str]:
         for index, transform in self.by_covariate.items():
-            yield f"{covariates[index]} is used {transform}, which explains more."
+            if transform.kind != "linear":
+                yield f"{covariates[index]} is used {transform}, which explains more."
 
 
-def _candidates(values: Array) -> list[Transform]:
+def _candidates(values: Array, limits: tuple[float, float], is_linear: bool) -> Iterator[Transform]:
     values = values[~np.isnan(values)]
     if not len(values) or not (spread := float(values.std(dtype=float))):
-        return []
-    least = float(values.min())
-    logarithms = (Transform(least, share * spread, True) for share in _LOGARITHMS)
-    return [Transform(least, spread, False), *logarithms]
+        return
+    least, low, middle, high, most = np.quantile(values, (0, _RARE, 0.5, 1 - _RARE, 1)).tolist()
+    if least < 0 < most:  # as the sea floor, in an elevation model
+        yield Transform((0.0, limits[1]), "limited")
+    if low < high:
+        yield Transform((1.5 * low - high / 2, 1.5 * high - low / 2), "limited")
+    if not is_linear:
+        yield Transform(limits, "squared", least, spread)
+        yield Transform(limits, "folded", middle, spread)
+        yield from (Transform(limits, "logarithmic", least, one * spread) for one in _LOGARITHMS)
 
 
-def _unexplained(tiles: Sequence[Tile]) -> Array:
+def _detail_seen(tile: Tile, images: Array) -> Array:
+    seen = Sensor(BOX, tile.geometry).clear_view(images)
+    return detail(with_holes_of(seen, tile.coarse[0]), _DETAIL_SIGMA)
+
+
+def _unexplained(tiles: Sequence[Tile], views: Sequence[Array]) -> Array:
     """The share of the bands' detail, in each half, that a regression on the other half leaves."""
     checkpoint()
-    views = [high_pass(Sensor(BOX, one.geometry).clear_view(one.fine)) for one in tiles]
     squares = ((np.indices(one.shape[1:]) // _BLOCK).sum(axis=0, keepdims=True) for one in views)
     halves, covariates, shares = pooled(squares)[0] % 2, pooled(views), []
-    bands = pooled(high_pass(tile.coarse) for tile in tiles)
+    bands = pooled(
+        detail(with_holes_of(tile.coarse, view[0]), _DETAIL_SIGMA)
+        for tile, view in zip(tiles, views, strict=True)
+    )
     for band in bands[:: len(bands) // _MOST_BANDS + 1]:
         stack = np.concatenate((band[None], covariates))[:, None]
         parts = [stack[..., halves == half] for half in (0, 1)]

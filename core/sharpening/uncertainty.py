@@ -1,8 +1,10 @@
 """Each pixel's expected squared error.
 
-The band's spectrum says how much variance lies below the cells for a given contrast between them.
-The contrast that counts lies between the residual's and the band's own, because a trend that is
-fitted at coarse support is less right at fine support.
+    mean = k residual^0.6 band^0.4 + 1.4 noise²
+
+`residual` and `band` are mean squared high-passes on the cells, and k is the kriging variance per
+such contrast, of a power law with about the band's spectrum. The contrast that counts lies between
+the two, because a trend that is fitted on the cells is less right on the pixels.
 """
 
 import math
@@ -25,19 +27,22 @@ from ..geostat.spectra import (
 from ..numerics.filters import blurred, filled, high_pass, interpolator, linear, zeroed
 from ..numerics.regression import FLAT, reciprocal
 from ..numerics.tile import Array, Geometry
+from ..numerics.tune import T
 
 _FEWEST_CELLS = 30
-# These were fitted to the real errors in the environment and sharpening benchmarks. The weight of
-# the band's own contrast beside the residual's, and how much that may add:
-_BAND_WEIGHT, _MOST_EXCESS = 0.58, 12
+# These were fitted to the real errors on the open variables.
+_BAND_WEIGHT = T("ubw", 0.4)  # of the band's own contrast, beside the residual's
+_MOST_EXCESS = T("ume", 4)  # times the residual's contrast
 _OF_NOISE = 1.4  # of its variance
+_USUAL_EXPONENT = 2.3  # of the ground's power law
+_TRUST = T("utr", 0.85)  # how far a spectrum's slope holds below the cells
+_DOUBTFUL_CELLS = 60  # at which that slope is half believed
 # The local variance follows the residual's contrast, the band's, and the predicted detail.
 _SHARES = np.array([0.375, 0.375, 0.25])
-_SIGMAS, _BROAD_SHARE, _DETAIL_SIGMA = (0.6, 3.0), 0.45, 0.15  # in cells
-_USUAL_EXPONENT = 2.3  # of the ground's power law
-# How far a spectrum's slope holds below the cells, and the cells at which it is half believed.
-_TRUST = 0.7
-_DOUBTFUL_CELLS = 60
+_NEAR_SIGMA = T("uns", 0.6)  # cells
+_BROAD_SIGMA = 3.0  # cells
+_BROAD_SHARE = T("ubs", 0.45)
+_DETAIL_SIGMA = 0.15  # cells
 _LEAST = 1e-3  # of the mean, so that flat ground is not called certain
 
 
@@ -47,6 +52,14 @@ class Evidence(NamedTuple):
     band: Array
     residual: Array
     detail: Array
+
+
+class Doubts(NamedTuple):
+    """Variances that the restored cells do not show."""
+
+    noise: float
+    restoration: float  # the mean squared change from the given cells, which interpolation keeps
+    change: float  # of the fine detail, since the day of a covariate that is the same quantity
 
 
 @dataclass(frozen=True)
@@ -59,37 +72,33 @@ class Uncertainty:
 
     @classmethod
     def fit(
-        cls, samples: Sequence[Evidence], psf: Psf, ratio: float, noise: float
+        cls, samples: Sequence[Evidence], psf: Psf, ratio: float, doubts: Doubts
     ) -> "Uncertainty | None":
         """None where there are too few cells, or no contrast, to tell."""
-        squares = [
-            np.concatenate([_squares(one)[kind].ravel() for one in samples]) for kind in range(3)
-        ]
+        squares = [np.concatenate(kind, axis=None) for kind in zip(*map(_squares, samples), strict=True)]
         if min(np.count_nonzero(~np.isnan(one)) for one in squares) < _FEWEST_CELLS:
             return None
         residual, band, _ = means = np.array([np.nanmean(one, dtype=float) for one in squares])
-        if (
-            not band
-            > (FLAT * max(np.fmax.reduce(np.abs(one.band), None, initial=0) for one in samples))
-            ** 2
-        ):
+        largest = max(np.fmax.reduce(np.abs(one.band), None, initial=0) for one in samples)
+        if not band > (FLAT * largest) ** 2:
             return None
-        unresolved = unresolved_share(
-            psf, ratio, fitted_exponent([one.band[None] for one in samples], psf)
-        )
-        residual = max(residual, 1e-12 * band)
+        exponent = _fitted_exponent([one.band[None] for one in samples], psf)
+        unresolved = _unresolved_share(psf, ratio, exponent)
+        residual = np.clip(residual, 1e-12 * band, band)
         contrast = min(residual * (band / residual) ** _BAND_WEIGHT, _MOST_EXCESS * residual)
-        error = unresolved * contrast + _OF_NOISE * noise**2
+        error = unresolved * contrast + _OF_NOISE * doubts.noise
+        plain = unresolved * band + _OF_NOISE * doubts.noise + doubts.restoration
+        unforeseen = max(doubts.change - error, 0)
+        error, plain = error + unforeseen, plain + unforeseen
         shares = _SHARES * (means > 1e-12 * band)
-        weights = error * shares / shares.sum() * reciprocal(means)
-        return cls(float(error), float(unresolved * band + (1 + _OF_NOISE) * noise**2), weights)
+        return cls(float(error), float(plain), error * shares / shares.sum() * reciprocal(means))
 
     def variance(self, evidence: Evidence, geometry: Geometry) -> Array:
         residual, band, detail = _squares(evidence)
         cells = (self.weights[0] * residual + self.weights[1] * band).astype(np.float32)
         usual = self.error * (1 - _SHARES[2])
-        near = filled(blurred(cells, _SIGMAS[0]), 3, usual)
-        near += _BROAD_SHARE * (blurred(near, _SIGMAS[1]) - near)
+        near = filled(blurred(cells, _NEAR_SIGMA), 3, usual)
+        near += _BROAD_SHARE * (blurred(near, _BROAD_SIGMA) - near)
         variance = interpolator(linear, geometry)(near)
         detail = zeroed((self.weights[2] * detail).astype(np.float32))
         variance += blurred(detail, _DETAIL_SIGMA * math.sqrt(geometry.pixels_per_cell))
@@ -97,13 +106,11 @@ class Uncertainty:
 
 
 def _squares(evidence: Evidence) -> list[Array]:
-    return [
-        np.square(one)
-        for one in (high_pass(evidence.residual), high_pass(evidence.band), evidence.detail)
-    ]
+    contrasts = high_pass(evidence.residual), high_pass(evidence.band), evidence.detail
+    return [np.square(one) for one in contrasts]
 
 
-def fitted_exponent(samples: Sequence[Array], psf: Psf) -> float:
+def _fitted_exponent(samples: Sequence[Array], psf: Psf) -> float:
     """Of the power law whose view falls from the inner rings to the Nyquist one as a band does."""
     spectra, counts = ring_spectra(samples)
     if not spectra.all():
@@ -118,7 +125,7 @@ def fitted_exponent(samples: Sequence[Array], psf: Psf) -> float:
     return _USUAL_EXPONENT + _TRUST * (found - _USUAL_EXPONENT) * cells / (cells + _DOUBTFUL_CELLS)
 
 
-def unresolved_share(psf: Psf, ratio: float, exponent: float) -> float:
+def _unresolved_share(psf: Psf, ratio: float, exponent: float) -> float:
     """A power law's kriging variance, over the mean squared high-pass of its cells."""
     side, zoom = 16, int(np.clip(round(ratio), 2, 16))
     frequencies = fft.fftfreq(side * zoom) * zoom

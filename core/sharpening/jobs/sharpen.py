@@ -8,9 +8,11 @@ import numpy as np
 
 from ...base.layer import FilePath, Inputs
 from ...engine.runner import Run
+from ...geostat.slope_prior import SlopePrior
 from ...inputs.outputs import Product
 from ...inputs.sensor_report import compass
 from ...inputs.sensors import SensorChoice
+from ...inputs.slopes import slope_prior
 from ...inputs.storage import Storage
 from ...numerics.tile import Array, Tile
 from ...raster.scene import Group, Scene
@@ -31,12 +33,12 @@ def sharpen(
     choice: SensorChoice,
     storage: Storage,
     variance: FilePath | None,
-    slopes: object = None,
+    slopes: Sequence[float | None] | None = None,
 ) -> Sharpened:
     choice = choice.for_totals() if storage.is_total else choice
     with Run() as run:
         scene = arranged(run, open_pair(run, choice, coarse, fine, classes), storage)
-        return sharpen_scene(run, scene, output, choice, storage, variance)
+        return sharpen_scene(run, scene, output, choice, storage, variance, slopes=slopes)
 
 
 def sharpen_scene(
@@ -47,21 +49,25 @@ def sharpen_scene(
     storage: Storage,
     variance: FilePath | None,
     clear: Scene | None = None,
+    slopes: Sequence[float | None] | None = None,
 ) -> Sharpened:
     models: list[Fusion] = []
     shifts: list[tuple[float, float]] = []
 
     def fit(group: Group, tiles: Sequence[Tile]) -> Fusion:
-        transforms, imagery = Transforms(), choice.is_imagery(group)
+        transforms, prior, imagery = Transforms(), SlopePrior(), choice.is_imagery(group)
         if choice.imagery is None:
             kind = "imagery, and pan-sharpened" if imagery else "a variable, and downscaled"
             run.feedback.info(f"{group.coarse.label} is taken as {kind}.")
         if not imagery:
-            transforms = run.call(partial(Transforms.fit, tiles), 0)
-        found = choice.settle(run, scene, group, [transforms(tile) for tile in tiles])
+            prior = slope_prior(run, scene, group, tiles, slopes)
+            transforms = run.call(partial(Transforms.fit, tiles, prior), 0)
+        found = choice.settle(run, scene, group, [transforms(tile) for tile in tiles], prior)
         shifts.append(found.shift)
         run.feedback.detail(_misregistration(found, choice.align))
-        models.append(run.call(partial(Fusion.fit, tiles, group.geometry, found, transforms), 0))
+        models.append(
+            run.call(partial(Fusion.fit, tiles, group.geometry, found, transforms), 0)
+        )
         return models[-1]
 
     result = downscale(

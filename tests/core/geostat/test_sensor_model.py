@@ -7,12 +7,11 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from finescale.core import jobs
-from finescale.core.geostat import noise
-from finescale.core.geostat.known_sensors import Recognised, recognise
-from finescale.core.geostat.optics import Known
+
+from finescale.core.sensor.known import Recognised, recognise
+from finescale.core.sensor.prior import Known
 from finescale.core.geostat.psf import Psf
-from finescale.core.geostat.sensor_fit import fit_sensor
-from finescale.core.geostat.spectra import NATURAL, expected_spectrum
+from finescale.core.sensor.fit import fit_sensor
 from finescale.core.numerics.tile import Geometry, Tile
 from support import (
     Log,

@@ -8,8 +8,6 @@ from finescale.core import jobs
 from finescale.core.geostat.psf import BOX
 from finescale.core.geostat.sensor import Sensor
 from finescale.core.numerics.tile import Geometry
-from finescale.core.sharpening.features import Units
-from finescale.core.sharpening.halos import HaloRemover
 from support import Log, block_mean, field, incoherence, read, rmse, scene, write, write_pair
 
 

@@ -1,0 +1,53 @@
+"""A cell's colour: each band's and covariate's share of its brightness."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..numerics.filters import blurred, with_holes_of, zeroed
+from ..numerics.regression import Moments, reciprocal
+from ..numerics.tile import Array, pooled
+from .details import black_and_spread
+
+# Tuned on simulated sensors over half of the open pairs.
+_SIGMA = 0.6  # cells
+_DARK_OFFSET = 0.2  # deviations added to each height, so that black has a colour
+_MOST_IMAGES = 8  # bands, and as many covariates
+
+
+@dataclass(frozen=True)
+class Colours:
+    blacks: Array  # of the images
+    spreads: Array  # their deviations
+    means: Array  # of the shares
+    deviations: Array
+
+    @classmethod
+    def fit(cls, bands: Sequence[Array], seen: Sequence[Array]) -> "Colours":
+        pairs = list(zip(bands, seen, strict=True))
+        blacks, spreads = np.array(
+            list(map(black_and_spread, pooled(_images(*p) for p in pairs)))
+        ).T
+        raw = cls(blacks, spreads, np.zeros_like(blacks), np.ones_like(blacks))
+        moments = Moments.of([with_holes_of(raw(own, view), view[0]) for own, view in pairs])
+        return replace(raw, means=moments.mean, deviations=moments.deviation)
+
+    def __call__(self, bands: Array, seen: Array) -> Array:
+        """h / mean(h) less its mean over the scene, where h is each image's height above black."""
+        blacks, scales, means = (
+            one[:, None, None].astype(np.float32)
+            for one in (self.blacks, reciprocal(self.spreads), self.means)
+        )
+        levels = np.array([blurred(one, _SIGMA) for one in _images(bands, seen)], np.float32)
+        heights = np.maximum((levels - blacks) * scales, 0) + np.float32(_DARK_OFFSET)
+        brightness = heights.mean(axis=0)
+        if np.isnan(brightness).any():
+            known = np.maximum(np.sum(~np.isnan(heights), axis=0, dtype=np.float32), 1)
+            brightness = np.maximum(np.nansum(heights, axis=0) / known, _DARK_OFFSET)
+        return zeroed(heights / brightness - means)
+
+
+def _images(bands: Array, seen: Array) -> Array:
+    """Evenly spaced ones, where there are many."""
+    return np.concatenate([one[:: -(-len(one) // _MOST_IMAGES)] for one in (bands, seen)])
