@@ -10,6 +10,8 @@ from .multipoint.arrays import mps as mps
 from .prepare.arrays import degrade as degrade
 from .sharpening.arrays import atpk as atpk
 from .sharpening.arrays import atprk as atprk
+from .sharpening.arrays import downscale as downscale
+from .sharpening.arrays import pansharpen as pansharpen
 from .sharpening.arrays import sharpen as sharpen
 from .texture.arrays import gaussiansr as gaussiansr
 

@@ -196,8 +196,8 @@ def comparesharpening(
 ) -> Comparison:
     """Finds out which method suits your scene.
 
-    Both inputs are degraded once more, each method sharpens them, and your coarse bands serve as
-    the truth (Wald's protocol).
+    Both inputs are degraded once more, with the blur, shifts and noise of your own sensor. Each
+    method sharpens them, and your coarse bands serve as the truth (Wald's protocol).
 
     The report ranks the methods beside cubic interpolation, with timings and pictures. It then
     shows each method on your own pair at full scale, with scores that need no truth.

@@ -17,24 +17,23 @@ import numpy as np
 from ..numerics.filters import detail, gaussian_taps, smoothed, with_holes_of, zeroed
 from ..numerics.regression import Moments, mixed, most_telling, reciprocal, solve_each
 from ..numerics.tile import Array, pooled
-from ..numerics.tune import T
 from .colours import Colours
 from .details import common_details, contrast_weights
 from .slope_prior import SlopePrior
 
 # These were tuned on half of the open pairs and variables. Sigmas are in cells.
-_DETAIL_SIGMA = T("gds", 0.7)
-_WINDOW = gaussian_taps(T("gw", 1.5))
+_DETAIL_SIGMA = 0.7
+_WINDOW = gaussian_taps(1.5)
 # The ridge in a window: a share of the scene's mean energy, and one of the window's own.
-_SCENE_RIDGE = T("gsr", 0.15)
-_WINDOW_RIDGE = T("gwr", 0.1)
+_SCENE_RIDGE = 0.02
+_WINDOW_RIDGE = 0.1
 # Prior variances, for details of unit variance: of a slope, and of one colour's weight in it.
 _SLOPE_VARIANCE = 0.3
-_WEIGHT_VARIANCE = T("gwv", 0.02)
+_WEIGHT_VARIANCE = 0.02
 _CELLS_PER_SAMPLE = 6  # details are correlated, and a few edges hold most of their energy
-_TYPICAL = T("gty", 0.99)  # the quantile of the details above which they lose weight
-_WHOLE_WINDOW = T("gtg", 1.5)  # times better than the window predicts without its middle
-_MOST_TRUST = T("gtm", 1.2)
+_TYPICAL = 0.99  # the quantile of the details above which they lose weight
+_WHOLE_WINDOW = 1.5  # times better than the window predicts without its middle
+_MOST_TRUST = 1.2
 
 _MOST_COVARIATES = 12  # mixtures: local slopes cost the cube of their number
 REACH = len(_WINDOW) // 2 + len(gaussian_taps(_DETAIL_SIGMA)) // 2 + 2  # cells
@@ -136,7 +135,9 @@ class Gains:
             fitted, left = _bayesian_regression(terms, samples[0, valid], np.tile(variances, count))
             own[:] = fitted.reshape(own.shape)
             nudges[band] = prior.update(band, own[:, 0], self.whitening, left)
-        return replace(self, slopes=coefficients[..., 0], weights=coefficients[..., 1:], nudges=nudges)
+        return replace(
+            self, slopes=coefficients[..., 0], weights=coefficients[..., 1:], nudges=nudges
+        )
 
     def _validated(self, bands: Sequence[Array], seen: Sequence[Array]) -> Array:
         """Each band's trust: the slope of its unexplained detail on what the local slopes predict

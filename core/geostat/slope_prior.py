@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..numerics.tile import Array
-from ..numerics.tune import T
 
 # Of a band on itself of another day, between MODIS and Landsat over Coleambally.
 _PERSISTENCE = 0.7

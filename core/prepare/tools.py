@@ -225,7 +225,7 @@ def demodata(
     are. It comes with the fine truth to compare the results with.
 
     In QGIS it opens 'coarse' and 'pan':
-    try 'Downscale or pan-sharpen (recommended)' on them. The other tools' examples use its files.
+    try 'Pan-sharpen (recommended)' on them. The other tools' examples use its files.
 
     Examples
     --------

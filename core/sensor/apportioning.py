@@ -17,7 +17,6 @@ import numpy as np
 from ..geostat.psf import BOX, DEFAULT_MTF, Psf
 from ..numerics.filters import ramp
 from ..numerics.tile import Array, Tile
-from ..numerics.tune import T
 from .drift import Drift
 from .footprint import BOX_VARIANCE, Footprint
 from .ground import crispness
@@ -32,8 +31,8 @@ _SLIGHT_SHIFT = 0.6  # pixels
 _SLIGHT_CELLS = 0.15  # a shift in cells that is slight at any ratio
 _CLEAR_SHIFT = 1.45  # times a slight one
 _BAND_APART = 1.0  # cells that one band may lie off, as clouds do, before that alone counts
-_VARIABLES_BLUR = T("avb", 1.0)  # pixels². By ASTER and Landsat, 0.5 to 1.7 serve about as well
-_DOUBT = T("adb", 1.5)  # standard errors that are taken off an estimate
+_VARIABLES_BLUR = 1.0  # pixels². By ASTER and Landsat, 0.5 to 1.7 serve about as well
+_DOUBT = 1.5  # standard errors that are taken off an estimate
 _SOME_ALIASING = 0.06  # the most that the open variables from real sensors show
 _VAGUE_BLUR = 0.04  # cells²: a standard error that cannot tell a usual sensor from block means
 _VARIABLES_SPREAD = 1.5  # cells²: a weather model sees terrain that is smoothed over cells
@@ -41,8 +40,8 @@ _IMAGERY_SPREAD = 0.3  # cells²: how far the blurs of the open pairs lie from t
 _PUBLISHED_SPREAD = 0.08  # and how far those of delivered products lie from their published ones
 # Finer bands are given the crispness that the coarse bands' sensor would have. The line was drawn
 # through two degraded Sentinel-2 scenes, and passes zero at the excess that real ones show.
-_USUAL_EXCESS = T("ae0", 0.04)
-_BLUR_PER_EXCESS = T("aek", 1.9)  # pixels²
+_USUAL_EXCESS = 0.04
+_BLUR_PER_EXCESS = 1.9  # pixels²
 _UNLIKE_ITSELF = -0.1  # an excess so low that the scene is unlike itself one scale down
 
 

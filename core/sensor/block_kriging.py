@@ -10,13 +10,12 @@ from ..geostat.details import typical_sizes
 from ..numerics.filters import blurred, correlated
 from ..numerics.regression import mixed
 from ..numerics.tile import Array, Geometry
-from ..numerics.tune import T
 from .footprint import Footprint, cross_spectrum
 from .noise import Noise
 
 RADIUS = 4  # cells of the window
 # Tuned by eye on half of the open pairs, for small things to keep their colours without fringes.
-_BUSY_NUGGET = T("nb", 0.3)  # the most that a nugget can be where the ground is busy
+_BUSY_NUGGET = 0.3  # the most that a nugget can be where the ground is busy
 _BUSY_SIZE = 2.0  # times the usual difference between the two estimates
 _BUSY_SIGMA = 1.0  # cells
 _LEAST_NUGGET = 1e-7  # keeps the system regular

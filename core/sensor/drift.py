@@ -9,19 +9,18 @@ from scipy.special import expit
 from ..numerics.filters import blurred, detail, filled, with_holes_of, zeroed
 from ..numerics.regression import REDUNDANCY
 from ..numerics.tile import Array, pooled
-from ..numerics.tune import T
 from ..numerics.warping import LOBES, warped
 from .matching import local_fit
 
 # Sigmas, in cells, tuned on generated warps. Smoothing lets a step see farther.
 _SMOOTHINGS = (1.2, 0.6, 0.0)
-_DETAIL_SIGMA = T("dds", 1.2)
-_WINDOW_SIGMA = T("dw", 3.0)
+_DETAIL_SIGMA = 1.2
+_WINDOW_SIGMA = 3.0
 _SAMPLES = 4 * np.pi * _WINDOW_SIGMA**2 / REDUNDANCY  # independent ones in a window
 _LONGEST_STEP = 1.0  # cells
 # Shadows fall to one side of things, which makes bands seem shifted. This is the most, in cells,
 # that simulated sensors without drift showed on half of the open pairs.
-_APPARENT_DRIFT = T("dad", 0.1)
+_APPARENT_DRIFT = 0.1
 _DECISIVENESS = (
     6  # the log odds for a misfit e times larger. Tuned by eye on a cloudy Landsat scene
 )
@@ -49,8 +48,6 @@ class Drift:
         if not len(covariances):
             return cls()
         chance = np.std(covariances) * np.sqrt(REDUNDANCY * _SAMPLES / len(covariances))
-        if T("dbg", 0):
-            print("  drift", np.sqrt(max(np.mean(covariances), 0)), np.sqrt(chance))
         return cls(max(float(np.mean(covariances) - chance) - _APPARENT_DRIFT**2, 0))
 
     def removed(self, bands: Array, predicted: Array) -> Array:

@@ -10,7 +10,6 @@ from ..geostat.psf import BOX
 from ..geostat.slope_prior import SlopePrior
 from ..numerics.filters import ramp
 from ..numerics.tile import Tile, patches
-from ..numerics.tune import T
 from .apportioning import Shares, apportioned
 from .coherent_psf import HARMLESS, Projection
 from .drift import Drift
@@ -54,15 +53,6 @@ def fit_sensor(tiles: Sequence[Tile], known: Known) -> Findings:
     far = (down, across) if max(abs(down), abs(across)) > LARGEST_SHIFT else None
     optics, drift = fit_optics(tiles, known, np.zeros_like(starts) if far else starts)
     shares = apportioned(optics, drift, known, tiles)
-    if T("dbg", 0):
-        print(
-            "  optics",
-            optics.common.round(3),
-            optics.errors.round(3),
-            round(optics.explained, 2),
-            drift,
-            shares, optics.departures.round(2).tolist(),
-        )
 
     followed = shares.realness if known.align and not known.exact else 0.0
     found = _fitted(tiles, known, optics, drift, shares, followed, known.exact)
@@ -136,16 +126,6 @@ def _fitted(
     noisiness = restoration.noise.presence
     if not exact:
         harm = projection.harm(stated)
-        if T("dbg", 0):
-            print(
-                "  noise",
-                restoration.noise.nuggets.round(3),
-                restoration.noise.deviations.round(2),
-                "harm",
-                round(harm, 3),
-                stated[0],
-                ground,
-            )
         return Findings(SensorModel(stated, ground, restoration), intensity, harm, noisiness)
     if known.psfs:
         return Findings(SensorModel(stated, ground), intensity, projection.harm(stated), noisiness)

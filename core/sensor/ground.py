@@ -16,7 +16,6 @@ from ..numerics.filters import (
 )
 from ..numerics.separable import Separable
 from ..numerics.tile import Array, Tile, pooled
-from ..numerics.tune import T
 from .footprint import Pair
 
 # A panchromatic band's noise. These were set by eye on Landsat 7, whose noise is 0.3 of its grain;
@@ -27,7 +26,7 @@ _WINDOW_SIGMA = 2.0
 _CALM = 0.25  # the quantile of the ground in which a checkerboard is all noise
 _FAINT = 0.15
 _STRONG = 0.3
-_MOST_REMOVED = T("gmr", 0.75)  # of the grain. Flat ground without any looks painted
+_MOST_REMOVED = 0.75  # of the grain. Flat ground without any looks painted
 
 
 @dataclass(frozen=True)

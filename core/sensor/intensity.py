@@ -14,15 +14,14 @@ from ..geostat.details import black_and_spread, common_details, contrast_weights
 from ..numerics.filters import blurred, detail, ramp, zeroed
 from ..numerics.regression import Moments, mixed, reciprocal
 from ..numerics.tile import Array, pooled
-from ..numerics.tune import T
 
 # These were tuned by eye on half of the open pairs. Sigmas are in cells.
 _DETAIL_SIGMA = 3.0
 _CONTRAST_SIGMA = 1.5
 _GHOST_SIGMA = 0.7
 _TYPICAL = 0.9  # the quantile of the details above which they lose weight
-_DARK_OFFSET = T("ofl", 0.2)  # deviations added to each band, so that black has a colour
-_UNUSUAL = T("odi", 2.5)  # times the usual disagreement, at which the bands defer half-way
+_DARK_OFFSET = 0.2  # deviations added to each band, so that black has a colour
+_UNUSUAL = 2.5  # times the usual disagreement, at which the bands defer half-way
 _EXCUSED = 0.5  # of PAN's local contrast: so much disagreement comes from the footprint's error
 # The shares of PAN's detail that the mixture explains, between which it comes to be trusted.
 _UNRELATED = 0.6

@@ -13,7 +13,6 @@ from ..geostat.details import common_details, contrast_weights, typical_sizes
 from ..numerics.filters import blurred, detail, with_holes_of
 from ..numerics.regression import REDUNDANCY, Moments, Regression, mixed, reciprocal
 from ..numerics.tile import Array, Tile
-from ..numerics.tune import T
 from .footprint import CLEAR_COVER, Footprint, as_pair
 
 # Parameters are the shift down and across in cells, then the blur down and across in cells².
@@ -26,10 +25,10 @@ _LONGEST_STEP = 0.5  # half a cell, beyond which a linearised shift misleads
 _MOST_BLUR = 4.0  # cells²: a deviation of two cells, and an MTF of 2e-9
 _MOST_SHARPENING = 0.3  # pixels². Further, the taps ring
 # These were tuned on simulated sensors over half of the open pairs.
-_DETAIL_SIGMA = T("mds", 0.7)  # cells
+_DETAIL_SIGMA = 0.7  # cells
 _WINDOW_SIGMA = 2.0  # cells
 _TYPICAL = 0.8  # the quantile of the details above which they lose weight in the slopes
-_GAIN_RIDGE = T("mpr", 0.1)  # of the prediction's local energy
+_GAIN_RIDGE = 0.1  # of the prediction's local energy
 _NEVER_EXPLAINED = 0.02  # of the band's local energy
 _LEAST_VARIANCE = 0.3  # of the median misfit, so that flat ground does not decide
 _FEWEST_CELLS = 40  # beyond three to each unknown

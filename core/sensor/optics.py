@@ -7,7 +7,6 @@ import numpy as np
 
 from ..numerics.filters import ramp
 from ..numerics.tile import Array, Tile
-from ..numerics.tune import T
 from .footprint import Footprint
 from .matching import BLUR, SHIFT, match
 
@@ -15,11 +14,11 @@ _MOST_BANDS = 16  # are fitted: a cube's neighbouring bands share their optics
 # For the shift in cells and the blur in cells², each down and across. How far one sensor's bands
 # truly differ; and how far the ground misleads the fit of a band that is half explained. They
 # were measured on simulated sensors over half of the open pairs.
-_BAND_SPREADS = np.repeat([T("pss", 0.15), T("psb", 0.04)], 2)
-_BIASES = np.repeat([T("pbs", 0.1), T("pbb", 0.25)], 2)
+_BAND_SPREADS = np.repeat([0.15, 0.04], 2)
+_BIASES = np.repeat([0.1, 0.25], 2)
 # Finer bands explain a band's broad detail better than its finest, which passes for blur: this much
 # in cells², for a band that is half explained. From Sentinel-2's short-wave infrared, degraded.
-_DILUTION = T("dil", 0.4)
+_DILUTION = 0.4
 # Shares of the detail. Under local gains, unrelated layers seem to explain up to 0.13.
 _BY_CHANCE = 0.15
 _RELATED = 0.35

@@ -12,7 +12,6 @@ from ..geostat.sensor import Sensor
 from ..numerics.filters import detail, filled, with_holes_of, zeroed
 from ..numerics.regression import mixed
 from ..numerics.tile import Array, Geometry, Tile
-from ..numerics.tune import T
 from . import block_kriging
 from . import intensity as intensities
 from .block_kriging import BlockKriging
@@ -24,9 +23,9 @@ from .registration import Registered, Registration
 _LOCAL_SIGMA = 1.5  # cells: local gains hold for what is finer. Tuned on simulated sensors
 # A footprint that leaves this share of the best band's detail unexplained is wrong enough for half
 # of the largest nugget on its account. Tuned by eye on half of the open pairs, against ripples.
-_COMPUTED_ERROR = T("nce", 0.1)
+_COMPUTED_ERROR = 0.1
 _WRONG_FOOTPRINT = 0.1
-_FOOTPRINT_NUGGET = T("nfl", 0.35)
+_FOOTPRINT_NUGGET = 0.45
 
 
 @dataclass(frozen=True)

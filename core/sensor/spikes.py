@@ -10,12 +10,11 @@ from ..geostat.details import typical_sizes
 from ..numerics.filters import blurred, detail, ramp
 from ..numerics.regression import reciprocal
 from ..numerics.tile import Array
-from ..numerics.tune import T
 
 _DETAIL_SIGMA = 1.5  # cells
 # A departure of this many large details starts to be a spike, and one of twice as many is wholly
 # one. The real edges of the open pairs stay below.
-_SPIKE = T("osp", 2.5)
+_SPIKE = 2.5
 _MEDIAN_RADIUS = 2  # cells
 
 

@@ -1,5 +1,7 @@
 """Downscaling of arrays."""
 
+from collections.abc import Sequence
+
 from ..base.array_api import Image, Images, on_arrays
 from ..base.options import RunOptions, Unpack
 from ..base.parameters import NumberList
@@ -9,8 +11,7 @@ from . import tools
 from .parameters import VariogramModel
 
 
-class _Shared(RunOptions, total=False):
-    quantity: QuantityName
+class _Sensed(RunOptions, total=False):
     coherence: CoherenceName
     noise: NumberList | None
     mtf: NumberList | None
@@ -18,9 +19,21 @@ class _Shared(RunOptions, total=False):
     upper: float | None
 
 
-class SharpenOptions(_Shared, total=False):
+class _Shared(_Sensed, total=False):
+    quantity: QuantityName
+
+
+class PansharpenOptions(_Sensed, total=False):
     psf: AutoPsfName
     align: bool
+
+
+class SharpenOptions(PansharpenOptions, total=False):
+    quantity: QuantityName
+
+
+class DownscaleOptions(SharpenOptions, total=False):
+    slopes: str | float | Sequence[float | None] | None
 
 
 class AtprkOptions(_Shared, total=False):
@@ -33,11 +46,47 @@ class AtpkOptions(_Shared, total=False):
     variogram: VariogramModel
 
 
+@on_arrays(tools.pansharpen, PansharpenOptions)
+def pansharpen(coarse: Image, fine: Images, **options: Unpack[PansharpenOptions]) -> Image:
+    """Returns the bands of an image on the grid of its panchromatic band, or of its finer bands.
+
+    Examples
+    --------
+    >>> arrays.pansharpen(coarse, pan).shape
+    (6, 512, 512)
+    """
+    with array_files(coarse=coarse, fine=fine) as files:
+        tools.pansharpen(files.layers("coarse"), files.layers("fine"), files.output, **options)
+        return files.result()
+
+
+@on_arrays(tools.downscale, DownscaleOptions)
+def downscale(
+    coarse: Image, fine: Images, fine_classes: Images = None, **options: Unpack[DownscaleOptions]
+) -> Image:
+    """Returns a measured or modelled variable on the grid of the fine layers that relate to it.
+
+    Examples
+    --------
+    >>> arrays.downscale(coarse[0], pan).shape
+    (512, 512)
+    """
+    with array_files(coarse=coarse, fine=fine, classes=fine_classes) as files:
+        tools.downscale(
+            files.layers("coarse"),
+            files.layers("fine"),
+            files.output,
+            fine_classes=files.layers("classes"),
+            **options,
+        )
+        return files.result()
+
+
 @on_arrays(tools.sharpen, SharpenOptions)
 def sharpen(
     coarse: Image, fine: Images, fine_classes: Images = None, **options: Unpack[SharpenOptions]
 ) -> Image:
-    """Returns the bands of `coarse` on the grid of `fine`, by Finescale's own method.
+    """Returns the bands of `coarse` on the grid of `fine`, by `pansharpen` or `downscale`.
 
     Examples
     --------

@@ -23,7 +23,6 @@ from ..numerics.filters import interpolator, linear, nearest, with_holes_of, zer
 from ..numerics.jit import kernel
 from ..numerics.regression import mean_squares, mixed
 from ..numerics.tile import Array, Geometry, Tile, patches
-from ..numerics.tune import T
 from ..sensor.fit import Findings
 from ..sensor.intensity import Intensity
 from ..sensor.model import SensorModel
@@ -35,10 +34,10 @@ from .uncertainty import Doubts, Evidence, Uncertainty
 
 # Detail below the cells is more often shading than that between them. So the gains move this far
 # toward those of shading. Tuned on simulated sensors over half of the open pairs.
-_SHADING = T("ka", 0.4)
+_SHADING = 0.4
 # The variance of the change since another day, over that of its fine detail, if the cells explain
 # none of it. Unrelated details would give 2. Set on the Yanco pair.
-_CHANGED = T("uch", 1.5)
+_CHANGED = 1.5
 _FITTED_CELLS = 100_000  # more change the error by under 0.2 %
 _FITTED_PATCH = 200  # cells
 _ASSESSED_VALUES = 2_000_000  # fine ones, from which the errors are foretold
@@ -157,7 +156,9 @@ class Fusion:
         if self.intensity and self.intensity.trust and len(self.gains.whitening):
             shading = self.intensity.shading(cells) / self.gains.whitening[0, 0]
             wanted = shading[:, None] - self.gains.slopes[:, :, None, None]
-            departures += (_SHADING * self.intensity.trust * self.intensity.inside).astype(np.float32)[:, None, None, None] * (wanted - departures)
+            departures += (_SHADING * self.intensity.trust * self.intensity.inside).astype(
+                np.float32
+            )[:, None, None, None] * (wanted - departures)
         return departures
 
     def _uncertainties(

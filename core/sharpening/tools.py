@@ -53,6 +53,7 @@ _WANG_2016 = (
     "Wang, Shi and Atkinson (2016). Area-to-point regression kriging for pan-sharpening. "
     "ISPRS Journal of Photogrammetry and Remote Sensing 114, 151-165."
 )
+SUPERSEDED = "superseded"  # the tag of a tool that the toolbox does not list
 _TAGS = "pansharpening,pan-sharpening,fusion,sharpening"
 
 _Coherence = Annotated[CoherenceName, replace(COHERENCE, preferred="auto")]
@@ -220,10 +221,10 @@ def downscale(
 
 
 @tool(
-    "Downscale or pan-sharpen (recommended)",
+    "Downscale or pan-sharpen",
     DOWNSCALE,
     citation=f"Finescale's own method. It builds on {_WANG_2016}",
-    tags=f"{_TAGS},recommended,landsat,sentinel,worldview,modis,temperature,thermal,lst",
+    tags=SUPERSEDED,
 )
 def sharpen(
     coarse: Coarse,
@@ -243,17 +244,11 @@ def sharpen(
     variance: Variance | None = None,
     **options: Unpack[Options],
 ) -> Sharpened:
-    """Sharpens coarse bands with one or more fine layers, and needs no tuning.
+    """Hands imagery to 'Pan-sharpen', and anything else to 'Downscale a variable'.
 
-    Use it for pan-sharpening, for Sentinel-2's 20 m and 60 m bands, or for temperature, rain or
-    people with NDVI, elevation or land cover. The result stays true to the coarse bands: exactly,
-    or with coherence 'auto' as far as their noise deserves. Choose 'auto' for real sensors.
-
-    It learns from your scene, one scale down, how fine detail carries over to each band. Where
-    there are few pixels, or the fine layers mislead, it falls back on a simpler model.
-
-    The log shows the blur, misregistration and noise that it found, and the error that it expects
-    beside that of plain interpolation.
+    It judges by the layers' number, names, units and wavelengths, and the log says which it chose.
+    It is kept for models and scripts that call it. Unlike those two, it keeps the coarse data
+    exactly unless coherence is 'auto'.
 
     Examples
     --------

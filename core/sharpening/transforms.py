@@ -13,7 +13,6 @@ from ..geostat.slope_prior import SlopePrior
 from ..numerics.filters import detail, with_holes_of
 from ..numerics.regression import Moments, Regression
 from ..numerics.tile import Array, Tile, patches, pooled
-from ..numerics.tune import T
 
 _CELLS = 12_000  # of the sample
 _PATCH = 88  # cells
@@ -25,7 +24,7 @@ _EXTRAPOLATION = 1.0  # of the sample's range, each way
 _RARE = 0.01  # the share of the values at each end that may be voids or other outliers
 _LOGARITHMS = (2, 0.2, 0.01)  # deviations above the least value, at which each sets in
 # Shares of the unexplained detail. Smaller gains did harm as often as good on the open variables.
-_CLEAR_GAIN = T("tcg", 0.05)
+_CLEAR_GAIN = 0.05
 _MOST_LEFT = 0.75  # where more is left, slopes vary by place, and one curve for the scene misleads
 _NOTHING_TO_GAIN = 0.005
 

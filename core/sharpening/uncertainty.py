@@ -27,21 +27,20 @@ from ..geostat.spectra import (
 from ..numerics.filters import blurred, filled, high_pass, interpolator, linear, zeroed
 from ..numerics.regression import FLAT, reciprocal
 from ..numerics.tile import Array, Geometry
-from ..numerics.tune import T
 
 _FEWEST_CELLS = 30
 # These were fitted to the real errors on the open variables.
-_BAND_WEIGHT = T("ubw", 0.4)  # of the band's own contrast, beside the residual's
-_MOST_EXCESS = T("ume", 4)  # times the residual's contrast
+_BAND_WEIGHT = 0.4  # of the band's own contrast, beside the residual's
+_MOST_EXCESS = 4  # times the residual's contrast
 _OF_NOISE = 1.4  # of its variance
 _USUAL_EXPONENT = 2.3  # of the ground's power law
-_TRUST = T("utr", 0.85)  # how far a spectrum's slope holds below the cells
+_TRUST = 0.85  # how far a spectrum's slope holds below the cells
 _DOUBTFUL_CELLS = 60  # at which that slope is half believed
 # The local variance follows the residual's contrast, the band's, and the predicted detail.
 _SHARES = np.array([0.375, 0.375, 0.25])
-_NEAR_SIGMA = T("uns", 0.6)  # cells
+_NEAR_SIGMA = 0.6  # cells
 _BROAD_SIGMA = 3.0  # cells
-_BROAD_SHARE = T("ubs", 0.45)
+_BROAD_SHARE = 0.45
 _DETAIL_SIGMA = 0.15  # cells
 _LEAST = 1e-3  # of the mean, so that flat ground is not called certain
 
@@ -75,7 +74,9 @@ class Uncertainty:
         cls, samples: Sequence[Evidence], psf: Psf, ratio: float, doubts: Doubts
     ) -> "Uncertainty | None":
         """None where there are too few cells, or no contrast, to tell."""
-        squares = [np.concatenate(kind, axis=None) for kind in zip(*map(_squares, samples), strict=True)]
+        squares = [
+            np.concatenate(kind, axis=None) for kind in zip(*map(_squares, samples), strict=True)
+        ]
         if min(np.count_nonzero(~np.isnan(one)) for one in squares) < _FEWEST_CELLS:
             return None
         residual, band, _ = means = np.array([np.nanmean(one, dtype=float) for one in squares])

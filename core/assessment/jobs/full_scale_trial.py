@@ -50,7 +50,7 @@ class FullScaleTrial:
     def add_to(self, report: Report, ranking: Sequence[str]) -> None:
         report.heading("Your own pair at full scale, enlarged")
         report.paragraph(
-            "Degrading hides a sensor's noise and misregistration, so look here for halos, colour "
+            "Degrading cannot imitate all of a sensor's flaws, so look here for halos, colour "
             "fringes and softness. HQNR (higher is better), Khan's D_lambda (colours) and D_rho "
             "(detail) need one panchromatic band. Plain interpolation can score well on the "
             "first two."

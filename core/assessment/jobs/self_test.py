@@ -11,7 +11,7 @@ from ...mapping.tools import spm
 from ...prepare.tools import demodata
 from ...raster.grid import Grid
 from ...raster.opening import gdal_environment
-from ...sharpening.tools import sharpen
+from ...sharpening.tools import pansharpen
 
 
 def failures(feedback: Feedback) -> Iterator[str]:
@@ -41,7 +41,7 @@ def _finds_crs(scratch: Scratch) -> bool:
 def _sharpens(scratch: Scratch) -> bool:
     demo = demodata(scratch.folder, feedback=scratch)
     output = scratch.folder / "sharp.tif"
-    sharpen(demo.coarse, demo.pan, output, coherence="auto", feedback=scratch)
+    pansharpen(demo.coarse, demo.pan, output, feedback=scratch)
     truth = scratch.read(demo.truth)
     return bool(np.std(scratch.read(output) - truth) < 0.2 * np.std(truth))
 

@@ -11,15 +11,15 @@ import numpy as np
 from ...base.errors import FinescaleError
 from ...base.layer import FilePath, Inputs
 from ...base.parameters import NumberList
-from ...engine.runner import Run
+from ...engine.runner import SAMPLING_SEED, Run
 from ...engine.sampling import fullest_crop, sample
 from ...engine.scratch import Scratch, scratch_folder
-from ...geostat.psf import BOX, Psf
 from ...geostat.sensor import Sensor, blank_unobserved
 from ...inputs.sensors import SensorChoice
 from ...numerics.filters import busiest_crop, cubic, filled, high_pass, interpolator, nearest
 from ...numerics.tile import Array, Axis, Geometry, Window
 from ...raster.scene import Scene
+from ...sensor.model import SensorModel
 from ...sharpening.classical import tools as classical
 from ..method_names import in_words
 from ..pictures import stretch_like
@@ -34,6 +34,7 @@ _CUBIC = "cubic interpolation"
 _FEWEST_CELLS = 4
 _COLUMNS = ("ERGAS", "RMSE", "SAM", "CC", "UIQI", "Q2N", "SSIM", "PSNR", "COHERENCE_ERROR")
 _CROP = 132
+_PART = 1024  # fine pixels that are read at once, each way
 
 
 @dataclass(frozen=True)
@@ -65,12 +66,12 @@ def comparesharpening(
             notes.append("The classical methods are left out, because they take one fine band.")
             run.feedback.warning(notes[-1])
         choice = SensorChoice(psf, mtf, "auto")
-        psfs = choice.settle(run, scene, group, sample(run, scene, group, 0.05)).model.stated
+        sensor = choice.settle(run, scene, group, sample(run, scene, group, 0.05)).model
         # Memory grows with the bands, so a hyperspectral cube gets a smaller crop.
         size = min(size, math.isqrt((1 << 24) // (len(scene.bands) + len(scene.fine.bands))))
         cells = fullest_crop(run, group.coarse, size)
         trial, real = (
-            _Trial(run, scratch, scene, cells, psfs),
+            _Trial(run, scratch, scene, cells, sensor),
             FullScaleTrial(scratch, scene, cells),
         )
         entries = [trial.interpolate()]
@@ -87,7 +88,11 @@ def comparesharpening(
             measured = (getattr(entry.scores, column.lower()) for column in _COLUMNS)
             full = real.scores.get(entry.method, [None] * len(FULL_SCALE))
             rows.append([rank, entry.method, *measured, entry.seconds, *full])
-            run.feedback.info(f"{rank}. {entry.method}: {measure.upper()} {scores[rank - 1]:.4g}")
+            line = f"{rank}. {entry.method}: {measure.upper()} {scores[rank - 1]:.4g}"
+            beside = (
+                f"{k} {v:.3g}" for k, v in zip(FULL_SCALE, full, strict=True) if v is not None
+            )
+            run.feedback.info("; at full scale ".join(filter(None, (line, ", ".join(beside)))))
         report = _report(scene, trial, entries, rows, measure, notes)
         real.add_to(report, [entry.method for entry in entries])
         _add_crops(report, scene, trial, entries)
@@ -101,9 +106,9 @@ class _Trial:
     """A crop of the scene, one scale down, as files that the ordinary jobs can read."""
 
     def __init__(
-        self, run: Run, scratch: Scratch, scene: Scene, cells: Window, psfs: Sequence[Psf]
+        self, run: Run, scratch: Scratch, scene: Scene, cells: Window, sensor: SensorModel
     ) -> None:
-        group, self._scratch, self.psfs = scene.groups[0], scratch, psfs
+        group, self._scratch, self.psfs = scene.groups[0], scratch, sensor.stated
         counts = [int(len(s) / a.ratio + 0.01) for s, a in zip(cells, group.geometry, strict=True)]
         if min(counts) < _FEWEST_CELLS:
             raise FinescaleError(
@@ -119,17 +124,8 @@ class _Trial:
             )
         )
         cells = Window(*(s[:n] for s, n in zip(cells, self._geometry.pixels.shape, strict=True)))
-        self.truth = group.coarse.read(cells, scene.dtype)
-        covariates = np.empty((len(scene.fine.bands), *cells.shape), scene.dtype)
-        for part in cells.split(max(1, int(1024 / group.geometry.rows.ratio))):
-            run.check_cancelled()
-            tile = scene.read(group, group.geometry.seeing(part, 0))
-            covariates[(slice(None), *part.within(cells))] = Sensor(BOX, tile.geometry).view(
-                tile.fine
-            )
-        self._reduced = np.array(
-            [Sensor(p, self._geometry).degrade(x) for p, x in zip(psfs, self.truth, strict=True)]
-        )
+        self.truth, covariates = _in_place(run, scene, cells, sensor)
+        self._reduced = _recorded(self.truth, self._geometry, sensor)
         # Every method is scored on the same pixels.
         self.truth[:, np.isnan(covariates[0])] = np.nan
         self.is_positive = not (np.nansum(self.truth, axis=(1, 2)) < 0).any() and bool(
@@ -172,6 +168,41 @@ class _Trial:
         return _Entry(name, scores, None, self._scratch.read(path)[self.crop].copy())
 
 
+def _in_place(run: Run, scene: Scene, cells: Window, sensor: SensorModel) -> tuple[Array, Array]:
+    """The bands, and the fine layers at their resolution, with the same place and crispness.
+
+    Against a truth that lay elsewhere or was softer, a method would win by blurring the fine
+    layers, and lose by aligning the bands with them.
+    """
+    group = scene.groups[0]
+    truth, covariates = (
+        np.empty((len(bands), *cells.shape), scene.dtype)
+        for bands in (scene.bands, scene.fine.bands)
+    )
+    halo = sensor.reach(group.geometry) + math.ceil(sensor.stated[0].reach)
+    for part in cells.split(max(1, int(_PART / group.geometry.rows.ratio))):
+        run.check_cancelled()
+        tile = sensor.ground(scene.read(group, group.geometry.around(part, halo)))
+        if sensor.restoration:
+            bands, seen, _, spikes = sensor.restoration.registration(tile)
+            bands += spikes
+        else:
+            bands, seen = tile.coarse, Sensor(sensor.stated[0], tile.geometry).view(tile.fine)
+        target, own = ((slice(None), *part.within(one)) for one in (cells, tile.geometry.cells))
+        truth[target], covariates[target] = bands[own], seen[own]
+    return truth, covariates
+
+
+def _recorded(truth: Array, geometry: Geometry, sensor: SensorModel) -> Array:
+    """What the scene's own sensor would make of the truth, with its blurs, shifts and noise."""
+    rng, bands = np.random.default_rng(SAMPLING_SEED), []
+    for band, (psf, image) in enumerate(zip(sensor.stated, truth, strict=True)):
+        stated, seen = Sensor(psf, geometry).degrade(image), sensor.view(band, image, geometry)
+        cells = stated if seen is None else np.where(np.isnan(seen), stated, seen)
+        bands.append(cells + rng.normal(0, sensor.noise_of(band), cells.shape))
+    return np.array(bands, truth.dtype)
+
+
 def _report(
     scene: Scene,
     trial: _Trial,
@@ -182,11 +213,11 @@ def _report(
 ) -> Report:
     report = Report("Sharpening methods compared")
     report.paragraph(
-        f"Both inputs were degraded by their resolution ratio: {scene.groups[0].coarse.label} with "
-        f"the PSF {trial.psfs[0]}, and {scene.fine.label} with a box. Each method sharpened the "
-        "degraded pair with its defaults and COHERENCE=auto, and was scored against the original "
-        "coarse bands "
-        f"(Wald's protocol). Tested area: {trial.grid}."
+        f"The bands of {scene.groups[0].coarse.label} served as the truth (Wald's protocol), and "
+        f"{scene.fine.label} was brought to their resolution, place and crispness. The truth was "
+        f"degraded as the scene's own sensor would: with the PSF {trial.psfs[0]}, and any shifts and "
+        "noise that were found. Each method sharpened that pair with its defaults and "
+        f"COHERENCE=auto. Tested area: {trial.grid}."
     )
     report.heading(f"Ranking by {measure.upper()}")
     report.table([[row[0], in_words(str(row[1])), *row[2:]] for row in rows])

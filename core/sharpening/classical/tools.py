@@ -25,7 +25,7 @@ _baseline = partial(
     tool,
     group=CLASSICAL,
     note="This is a baseline. Degrading its result does not give back the coarse bands, so "
-    "measurements change. 'Downscale or pan-sharpen' keeps them, and is more accurate.",
+    "measurements change. 'Pan-sharpen' keeps them, and is more accurate.",
     hidden=USED_PSF,
 )
 

@@ -57,7 +57,7 @@ def sharpen_scene(
     def fit(group: Group, tiles: Sequence[Tile]) -> Fusion:
         transforms, prior, imagery = Transforms(), SlopePrior(), choice.is_imagery(group)
         if choice.imagery is None:
-            kind = "imagery, and pan-sharpened" if imagery else "a variable, and downscaled"
+            kind = "imagery, for pansharpen" if imagery else "a variable, for downscale"
             run.feedback.info(f"{group.coarse.label} is taken as {kind}.")
         if not imagery:
             prior = slope_prior(run, scene, group, tiles, slopes)
@@ -65,9 +65,7 @@ def sharpen_scene(
         found = choice.settle(run, scene, group, [transforms(tile) for tile in tiles], prior)
         shifts.append(found.shift)
         run.feedback.detail(_misregistration(found, choice.align))
-        models.append(
-            run.call(partial(Fusion.fit, tiles, group.geometry, found, transforms), 0)
-        )
+        models.append(run.call(partial(Fusion.fit, tiles, group.geometry, found, transforms), 0))
         return models[-1]
 
     result = downscale(
@@ -100,7 +98,7 @@ def _conclude(run: Run, errors: Array, has_variance: bool) -> None:
     if not shares:
         quality, advice = "There is too little detail to tell its error.", "Try a larger area."
     elif gain < 0.05:
-        quality = "Expect about the error of cubic interpolation."
+        quality = "The fine layers hardly help, so expect about the error of cubic interpolation."
         advice = "Try a fine layer that is more closely related, or add FINE_CLASSES."
     else:
         quality = f"Expect about {gain:.0%} less error than cubic interpolation."
