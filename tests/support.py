@@ -106,6 +106,19 @@ def write_pair(cells=(12, 14), zoom=4, bands=2, dtype="float32", seed=0):
     return truth
 
 
+def record(truth, mtfs, shifts, deviation, zoom=4):
+    """What an imperfect sensor makes of the truth. Shifts are in coarse pixels."""
+    bands, pixels = [], np.arange(np.shape(truth)[-1]) + 0.5
+    for band, mtf, shift in zip(truth, mtfs, shifts, strict=True):
+        cells = (
+            pixels / zoom - (np.arange(len(pixels) // zoom) + 0.5 + one)[:, None] for one in shift
+        )
+        down, across = (np.exp(np.pi**2 * one**2 / (4 * np.log(mtf))) + 1e-200 for one in cells)
+        bands.append(down @ band @ across.T / np.outer(down.sum(axis=1), across.sum(axis=1)))
+    noisy = bands + deviation * np.random.default_rng(0).normal(size=np.shape(bands))
+    write("coarse.tif", noisy, 10 * zoom)
+
+
 def rmse(first, second):
     return float(np.sqrt(np.nanmean((first - second) ** 2)))
 

@@ -4,7 +4,7 @@ import re
 
 from ..raster.scene import Group
 
-# Pan-sharpening has ratios of 2 to 6. Coarser bands beside finer ones are of another sensor and day.
+# Pan-sharpening has ratios of 2 to 6. Beyond this, the two are of other sensors and days.
 _MOST_RATIO = 8
 _THERMAL = 3000  # nanometres, beyond which a band shows emitted heat
 _VARIABLE = re.compile(

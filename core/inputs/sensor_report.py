@@ -51,8 +51,9 @@ def _doubts(found: Findings, known: Known, group: Group) -> Iterator[str]:
     label, is_large = group.coarse.label, math.prod(group.geometry.cells.shape) >= _FEWEST_TO_TELL
     if found.far_shift:
         yield (
-            f"The fine layers seem to lie {compass(*found.far_shift)} of {label}, in coarse pixels. "
-            f"A shift of more than {LARGEST_SHIFT} is not corrected: georeference one of them again."
+            f"The fine layers seem to lie {compass(*found.far_shift)} of {label}, in coarse "
+            f"pixels. A shift of more than {LARGEST_SHIFT} is not corrected: georeference one of "
+            "them again."
         )
     elif is_large and found.explained is not None and found.explained < _UNRELATED:
         yield (

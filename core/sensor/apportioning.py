@@ -29,8 +29,8 @@ from .prior import Known
 _SLIGHT_BLUR = 0.2  # pixels². At twice this, all of a blur is the sensor's
 _SLIGHT_SHIFT = 0.6  # pixels
 _SLIGHT_CELLS = 0.15  # a shift in cells that is slight at any ratio
-_CLEAR_SHIFT = 1.45  # times a slight one
-_BAND_APART = 1.0  # cells that one band may lie off, as clouds do, before that alone counts
+_CLEAR_SHIFT = 1.7  # times a slight one
+_BAND_APART = (1.0, 1.4)  # cells between which one band's shift comes to count; clouds give 0.9
 _VARIABLES_BLUR = 1.0  # pixels². By ASTER and Landsat, 0.5 to 1.7 serve about as well
 _DOUBT = 1.5  # standard errors that are taken off an estimate
 _SOME_ALIASING = 0.06  # the most that the open variables from real sensors show
@@ -43,8 +43,6 @@ _PUBLISHED_SPREAD = 0.08  # and how far those of delivered products lie from the
 _USUAL_EXCESS = 0.04
 _BLUR_PER_EXCESS = 1.9  # pixels²
 _UNLIKE_ITSELF = -0.1  # an excess so low that the scene is unlike itself one scale down
-
-
 # The crispness of the fine layers: the open ones have up to 0.82, and white noise has 1.
 _CRISPEST_GROUND = 0.85
 _WHITE = 0.95
@@ -94,6 +92,10 @@ def _beside_given(optics: Optics, known: Known, tiles: Sequence[Tile]) -> _Blurs
 
 
 def _of_imagery(optics: Optics, known: Known, tiles: Sequence[Tile], moves: float) -> _Blurs:
+    """With t the sensor's share of the blur v:  sensor = t v  and  ground = (1 - t) v.
+
+    t rises as v, less its error, passes from slight to twice that.
+    """
     blur, error = optics.common[BLUR], float(optics.errors[BLUR].mean())
     pixels = tiles[0].geometry.pixels_per_cell
     blurs = max(
@@ -117,13 +119,17 @@ def _of_imagery(optics: Optics, known: Known, tiles: Sequence[Tile], moves: floa
 
 
 def _of_variable(optics: Optics, known: Known, tiles: Sequence[Tile]) -> _Blurs:
+    """With u the ground's first pixel²:  sensor = t (v - u)  and  ground = t u + (1 - t) v.
+
+    t rises as v, less its error, passes from u to u + 1.
+    """
     blur, errors = optics.common[BLUR], optics.errors[BLUR]
     pixels, error = tiles[0].geometry.pixels_per_cell, float(errors.mean())
     # No ground is white noise, so the blur that such a covariate needs only takes its noise out.
     grain = ramp(crispness([tile.fine for tile in tiles]), _CRISPEST_GROUND, _WHITE)
     first = _VARIABLES_BLUR + grain * max(blur.mean() * pixels - _VARIABLES_BLUR, 0)
     sure = np.maximum(blur - _DOUBT * errors, 0).mean() * pixels - first
-    blurs = ramp(sure, _SLIGHT_BLUR, 2 * _SLIGHT_BLUR)
+    blurs = ramp(sure, 0, _VARIABLES_BLUR)
     if blurs:
         # No blurring sensor passes aliasing. Such a blur lies in the covariates' relation to the
         # band, as where they are a compressed photograph whose colours have lost their detail.
@@ -158,5 +164,6 @@ def _misregistration(optics: Optics, drift: Drift, ratios: Array) -> float:
     shifts = np.maximum(shifts - _DOUBT * optics.errors[SHIFT], 0)
     nearest = np.linalg.norm(shifts / slight, axis=1).min()
     drifting = math.sqrt(drift.variance) / slight.min()
-    apart = ramp(max(nearest, shifts.max() / _BAND_APART, 2 * drifting), 1, _CLEAR_SHIFT)
+    apart = ramp(max(nearest, drifting), 1, _CLEAR_SHIFT)
+    apart = max(apart, ramp(shifts.max(), *_BAND_APART))
     return float(apart * optics.belief)

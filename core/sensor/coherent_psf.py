@@ -12,11 +12,11 @@ from ..numerics.regression import mean_squares, reciprocal
 from ..numerics.tile import Array, Tile
 from .block_kriging import BlockKriging
 from .footprint import BOX_VARIANCE, Footprint
-from .model import Restoration
+from .restoration import Restoration
 from .spikes import Spikes
 
 # A change to the restored cells that cannot be seen, as a share of their detail. Noise-free bands
-# that were degraded with a Gaussian stay below it, and the open pairs far above.
+# that were degraded with a Gaussian mostly stay below it, and the open pairs have 0.26 or more.
 HARMLESS = 0.07
 _BLUR_SHARES = (1.0, 0.75, 0.5, 0.25)  # of the blur beyond a box's, that are tried
 _EDGE = 3  # cells, where footprints are cut off

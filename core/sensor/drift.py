@@ -14,13 +14,14 @@ from .matching import local_fit
 
 # Sigmas, in cells, tuned on generated warps. Smoothing lets a step see farther.
 _SMOOTHINGS = (1.2, 0.6, 0.0)
-_DETAIL_SIGMA = 1.2
+_DETAIL_SIGMA = 0.8
 _WINDOW_SIGMA = 3.0
 _SAMPLES = 4 * np.pi * _WINDOW_SIGMA**2 / REDUNDANCY  # independent ones in a window
 _LONGEST_STEP = 1.0  # cells
 # Shadows fall to one side of things, which makes bands seem shifted. This is the most, in cells,
 # that simulated sensors without drift showed on half of the open pairs.
 _APPARENT_DRIFT = 0.1
+_UNSEEN = 2.5  # times: one step, and windows apart, see only a part of a generated warp's variance
 _DECISIVENESS = (
     6  # the log odds for a misfit e times larger. Tuned by eye on a cloudy Landsat scene
 )
@@ -36,8 +37,8 @@ class Drift:
 
     @classmethod
     def fit(cls, bands: Sequence[Array], predicted: Sequence[Array]) -> "Drift":
-        """The variance is the covariance of the shifts that two bands of windows find, two window
-        widths apart. Their errors are independent, so those add nothing to it."""
+        """The variance is the covariance of the shifts that two windows find, two of their sigmas
+        apart. Their errors are nearly independent, so those add little to it."""
         products, lag = [], round(2 * _WINDOW_SIGMA)
         for pair in zip(bands, predicted, strict=True):
             shifts = _solve(_equations(*pair, _SMOOTHINGS[1]), _LONGEST_STEP**2 / 4)
@@ -48,7 +49,7 @@ class Drift:
         if not len(covariances):
             return cls()
         chance = np.std(covariances) * np.sqrt(REDUNDANCY * _SAMPLES / len(covariances))
-        return cls(max(float(np.mean(covariances) - chance) - _APPARENT_DRIFT**2, 0))
+        return cls(_UNSEEN * max(float(np.mean(covariances) - chance) - _APPARENT_DRIFT**2, 0))
 
     def removed(self, bands: Array, predicted: Array) -> Array:
         """The bands, warped to match what the covariates predict of them.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,16 +29,18 @@ LARGEST_SHIFT = 9  # cells. A tile's halo grows with it
 _MOST_CELLS = 30_000  # of the sample, which then fix the blur to about 0.01 cells²
 _MOST_VALUES = 240_000  # of cells times bands, for up to 16 bands
 _PATCH = 128  # cells
+# Shares of a variable's detail. Covariates that explain this much have no grain to blur away.
+_NEARLY_ALL = (0.9, 0.97)
 
 
 @dataclass(frozen=True)
 class Findings:
     model: SensorModel
-    intensity: Intensity | None = None  # only beside a panchromatic band
+    intensity: Intensity | None  # only beside a panchromatic band
+    slopes: SlopePrior
     harm: float = 0.0  # that exact coherence does, as `Projection` measures it
     noisiness: float = 0.0  # from 0, where the spectra show no noise, to 1
     shift: Pair = (0.0, 0.0)  # of the footprints, in fine pixels
-    slopes: SlopePrior = field(default_factory=SlopePrior)
     far_shift: tuple[int, int] | None = None  # in cells, if it is too large to follow
     misregistration: float = 0.0  # from 0, where the shifts are slight, to 1
     explained: float | None = None  # of the best band's detail; None if there is too little
@@ -46,7 +48,7 @@ class Findings:
 
 def fit_sensor(tiles: Sequence[Tile], known: Known) -> Findings:
     """The optics are fitted, shared between sensor and ground, and then the noise is fitted."""
-    bands = len(tiles[0].coarse)
+    bands, grid = len(tiles[0].coarse), tiles[0].geometry
     tiles = patches(tiles, min(_MOST_VALUES // min(bands, 16), _MOST_CELLS), _PATCH)
     starts = whole_cell_shifts(tiles) if len(tiles[0].fine) else np.zeros((bands, 2))
     down, across = np.median(starts, axis=0).astype(int).tolist()
@@ -54,83 +56,85 @@ def fit_sensor(tiles: Sequence[Tile], known: Known) -> Findings:
     optics, drift = fit_optics(tiles, known, np.zeros_like(starts) if far else starts)
     shares = apportioned(optics, drift, known, tiles)
 
-    followed = shares.realness if known.align and not known.exact else 0.0
-    found = _fitted(tiles, known, optics, drift, shares, followed, known.exact)
-    if not known.imagery and shares.sensor_blur.any() and found.noisiness < 1:
-        # A blur without noise was computed, from ground that is as crisp as the fine layers.
-        pixels = tiles[0].geometry.pixels_per_cell
-        shares = shares.with_crisper_ground(1 - found.noisiness, pixels)
-        found = _fitted(tiles, known, optics, drift, shares, followed, known.exact)
-    # Bands without noise were computed, so what is slight in them is the ground's after all.
-    if found.model.restoration and not (known.published or known.is_noisy):
+    def fitted(followed: float) -> Findings:
+        followed *= shares.realness if known.align and not known.exact else 0
+        return _with_noise(tiles, known, optics, drift, shares, followed)
+
+    # Bands without noise were computed. So their blur was given to ground as crisp as the fine
+    # layers, their slight shifts are the ground's, and they can be followed exactly.
+    found, real = fitted(1), 1.0
+    crisp = max(1 - found.noisiness, float(ramp(optics.explained, *_NEARLY_ALL)))
+    if not known.imagery and shares.sensor_blur.any() and crisp:
+        shares = shares.with_crisper_ground(crisp, grid.pixels_per_cell)
+        found = fitted(1)
+    if found.model.restoration and not (known.exact or known.published or known.is_noisy):
         real = max(shares.misregistration, float(ramp(found.harm, HARMLESS, 2 * HARMLESS)))
-        if real < 1:
-            found = _fitted(tiles, known, optics, drift, shares, followed * real, not real)
-    shift = optics.common[SHIFT] * [axis.ratio for axis in tiles[0].geometry]
+        found = fitted(real) if real < 1 else found
+    if known.exact or not real:
+        found = _held_exactly(found, tiles, known)
+
+    shift = optics.common[SHIFT] * [axis.ratio for axis in grid]
     return replace(
         found,
         shift=as_pair(shift.round(2)),
-        slopes=replace(known.slopes, blur=float(shares.sensor_blur.mean())),
         far_shift=far,
         misregistration=shares.misregistration,
         explained=optics.explained if np.isfinite(optics.errors).all() else None,
     )
 
 
-def _fitted(
+def _with_noise(
     tiles: Sequence[Tile],
     known: Known,
     optics: Optics,
     drift: Drift,
     shares: Shares,
     followed: float,
-    exact: bool,
 ) -> Findings:
-    """The bands are moved by the share `followed` of their shifts, and the covariates by the rest."""
-    ratios = np.array([axis.ratio for axis in tiles[0].geometry])
-    known = replace(known, slopes=replace(known.slopes, blur=float(shares.sensor_blur.mean())))
-    is_pan = known.imagery and len(tiles[0].fine) == 1
-    psfs = known.psfs or (BOX,) * len(tiles[0].coarse)
-    rest = (1 - followed) * optics.common[SHIFT] * ratios if known.align else np.zeros(2)
+    """The bands move by the share `followed` of their shifts, and the covariates by the rest."""
+    grid, is_pan = tiles[0].geometry, known.imagery and len(tiles[0].fine) == 1
+    prior = replace(known.slopes, blur=float(shares.sensor_blur.mean()))
+    rest = (1 - followed) * optics.common[SHIFT] * [axis.ratio for axis in grid]
     noise = followed * pan_noise([tile.fine[0] for tile in tiles]) if is_pan else 0.0
-    ground = Ground(as_pair(rest.round(2)), round(shares.ground_blur, 2), noise)
+    shift = as_pair(rest.round(2)) if known.align else (0.0, 0.0)
+    ground = Ground(shift, round(shares.ground_blur, 2), noise)
     tiles = [ground(tile) for tile in tiles]
 
+    psfs = known.psfs or (BOX,) * len(tiles[0].coarse)
     shifts = followed * (optics.common + optics.departures)[:, SHIFT]
     blurs = shares.sensor_blur + (0 if known.psfs else shares.realness) * optics.departures[:, BLUR]
     values = np.hstack((shifts, blurs))
     footprints = [footprint_at(Footprint(psf), own) for psf, own in zip(psfs, values, strict=True)]
     drift = Drift(followed * drift.variance)
-    registration = Registration.fit(
-        tiles, footprints, as_pair(shares.sensor_blur), drift, known.slopes
-    )
-    samples = [registration(tile) for tile in tiles]
-    intensity = None
+    registration = Registration.fit(tiles, footprints, as_pair(shares.sensor_blur), drift, prior)
+    samples, intensity = [registration(tile) for tile in tiles], None
     if is_pan:
         intensity = Intensity.fit([s.bands for s in samples], [s.covariates for s in samples])
     if not (shares.realness or known.is_noisy):
-        return Findings(SensorModel(psfs, ground), intensity)
+        return Findings(SensorModel(psfs, ground), intensity, prior)
 
+    known = replace(known, slopes=prior)
     restoration = Restoration.fit(
-        samples,
-        registration,
-        tiles[0].geometry,
-        known,
-        shares.realness,
-        optics.explained,
-        intensity,
+        samples, registration, grid, known, shares.realness, optics.explained, intensity
     )
-    ratio = math.sqrt(tiles[0].geometry.pixels_per_cell)
+    ratio = math.sqrt(grid.pixels_per_cell)
     stated = known.psfs or tuple(one.nearest_gaussian(ratio) for one in footprints)
-    common, projection = registration.common.nearest_gaussian(ratio), Projection(restoration, tiles)
-    noisiness = restoration.noise.presence
-    if not exact:
-        harm = projection.harm(stated)
-        return Findings(SensorModel(stated, ground, restoration), intensity, harm, noisiness)
-    if known.psfs:
-        return Findings(SensorModel(stated, ground), intensity, projection.harm(stated), noisiness)
-    held, harm = projection.least_harmful(common, stated)
+    model, harm = (
+        SensorModel(stated, ground, restoration),
+        Projection(restoration, tiles).harm(stated),
+    )
+    return Findings(model, intensity, prior, harm, restoration.noise.presence)
+
+
+def _held_exactly(found: Findings, tiles: Sequence[Tile], known: Known) -> Findings:
+    """Without the restoration, and with the PSFs under which exact coherence does least harm."""
+    model, ground, pixels = found.model, found.model.ground, tiles[0].geometry.pixels_per_cell
+    if known.psfs or model.restoration is None:
+        return replace(found, model=SensorModel(model.stated, ground))
+    common = model.restoration.registration.common.nearest_gaussian(math.sqrt(pixels))
+    projection = Projection(model.restoration, [ground(tile) for tile in tiles])
+    held, harm = projection.least_harmful(common, model.stated)
     if not known.imagery:  # the blur that the PSF does not take is left to the ground
         rest = Footprint(common).variance(0) - Footprint(held[0]).variance(0)
-        ground = replace(ground, blur=round(ground.blur + max(rest, 0) * ratio**2, 2))
-    return Findings(SensorModel(held, ground), intensity, harm, noisiness)
+        ground = replace(ground, blur=round(ground.blur + max(rest, 0) * pixels, 2))
+    return replace(found, model=SensorModel(held, ground), harm=harm)

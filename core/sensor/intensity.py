@@ -37,7 +37,7 @@ class Intensity:
     trust: float  # from 0 to 1
     blacks: Array  # of the bands
     offsets: Array
-    inside: Array  # from 0 to 1, how far each band lies within PAN's range
+    inside: Array  # from 0 to 1: how surely each band lies within PAN's range
     disagreement: float = 0.0  # its usual size
 
     @classmethod

@@ -23,9 +23,8 @@ _NUGGETS = np.geomspace(1e-5, 1e3, 65)
 _USUAL_EXPONENT = 2.5
 _EXPONENT_SPREAD = 1.0
 _POWER_LAW_ERROR = 0.1  # of a ring's log power, however many cells there are
-# Nuggets. The computed maps among the open variables fit under the first, and sensors over the second.
-_FAINT = 0.01
-_CLEAR = 0.05
+_FAINT = 0.01  # a nugget. Generated data without noise fit less
+_CLEAR = 0.05  # and the open variables from real sensors mostly more
 _CELLS_PER_CORRELATION = 10  # cells a band, below which correlations between bands are chance
 
 

@@ -19,9 +19,8 @@ _BIASES = np.repeat([0.1, 0.25], 2)
 # Finer bands explain a band's broad detail better than its finest, which passes for blur: this much
 # in cells², for a band that is half explained. From Sentinel-2's short-wave infrared, degraded.
 _DILUTION = 0.4
-# Shares of the detail. Under local gains, unrelated layers seem to explain up to 0.13.
-_BY_CHANCE = 0.15
-_RELATED = 0.35
+_BY_CHANCE = 0.15  # of the detail. Under local gains, unrelated layers seem to explain nearly this
+_RELATED = 0.35  # of the detail: at this, a shift is wholly believed
 _ANISOTROPY = 0.05  # cells²: a blur differs between the axes by this, and by half of itself
 _SIGNIFICANCE = 3  # standard errors, within which a common shift is taken for none
 
@@ -74,8 +73,8 @@ class Optics:
         start = np.median([one.shift for one in starts], axis=0).round()
         moved = common[SHIFT] - start
         score = np.sum(moved**2 / doubt[SHIFT]) + 1e-30
-        # A garrote (Breiman 1995) shrinks weak estimates to nothing, and leaves clear ones.
         moved *= ramp(explained.max(), _BY_CHANCE, _RELATED)
+        # A garrote (Breiman 1995) shrinks weak estimates to nothing, and leaves clear ones.
         common[SHIFT] = start + moved * max(1 - (_SIGNIFICANCE**2 / score) ** 2, 0)
         usual = _ANISOTROPY + common[BLUR].max() / 2
         mean = np.average(common[BLUR], weights=1 / (doubt[BLUR] + usual**2))

@@ -23,9 +23,9 @@ from .registration import Registered, Registration
 _LOCAL_SIGMA = 1.5  # cells: local gains hold for what is finer. Tuned on simulated sensors
 # A footprint that leaves this share of the best band's detail unexplained is wrong enough for half
 # of the largest nugget on its account. Tuned by eye on half of the open pairs, against ripples.
-_COMPUTED_ERROR = 0.1
 _WRONG_FOOTPRINT = 0.1
 _FOOTPRINT_NUGGET = 0.45
+_COMPUTED_ERROR = 0.1  # of that nugget, for a variable without noise. Set on the Madrid scene
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Restoration:
         explained: float,
         intensity: Intensity | None,
     ) -> "Restoration":
-        """Noise that is estimated fades out with `realness`. Noise that is given is all there is."""
+        """Estimated noise fades out with `realness`. Noise that is given is all there is."""
         gains, covariates = None, [one.covariates for one in samples]
         if len(covariates[0]):
             gains = Gains.fit([one.bands for one in samples], covariates, known.slopes)

@@ -31,7 +31,7 @@ _NOTHING_TO_GAIN = 0.005
 
 @dataclass(frozen=True)
 class Transform:
-    """Holds values within `limits`, and then bends their height above `origin`, in units of `scale`."""
+    """Holds values within `limits`, and bends their height above `origin`, in units of `scale`."""
 
     limits: tuple[float, float]
     kind: Literal["linear", "limited", "logarithmic", "squared", "folded"] = "linear"
@@ -64,7 +64,7 @@ class Transforms:
     def fit(cls, tiles: Sequence[Tile], prior: SlopePrior) -> "Transforms":
         """Those under which clearly more detail is explained, in both halves of the sample.
 
-        Every covariate is held near the range that the sample shows, since no slope is known beyond.
+        Each covariate is held near the range that the sample shows: no slope is known beyond.
         """
         lows, highs = (
             reduce.reduce([reduce.reduce(tile.fine, axis=(1, 2)) for tile in tiles])

@@ -215,8 +215,8 @@ def _report(
     report.paragraph(
         f"The bands of {scene.groups[0].coarse.label} served as the truth (Wald's protocol), and "
         f"{scene.fine.label} was brought to their resolution, place and crispness. The truth was "
-        f"degraded as the scene's own sensor would: with the PSF {trial.psfs[0]}, and any shifts and "
-        "noise that were found. Each method sharpened that pair with its defaults and "
+        f"degraded as the scene's own sensor would: with the PSF {trial.psfs[0]}, and any shifts "
+        "and noise that were found. Each method sharpened that pair with its defaults and "
         f"COHERENCE=auto. Tested area: {trial.grid}."
     )
     report.heading(f"Ranking by {measure.upper()}")

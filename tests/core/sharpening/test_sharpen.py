@@ -5,9 +5,6 @@ import pytest
 from scipy import ndimage
 
 from finescale.core import jobs
-from finescale.core.geostat.psf import BOX
-from finescale.core.geostat.sensor import Sensor
-from finescale.core.numerics.tile import Geometry
 from support import Log, block_mean, field, incoherence, read, rmse, scene, write, write_pair
 
 
@@ -125,25 +122,12 @@ def test_local_kriging_follows_local_contrast_without_seams():
     assert run(jobs.aatprk, tile_size=48, **options)[1] == pytest.approx(whole, abs=0.01)
 
 
-def test_the_network_learns_a_relation_that_no_blend_of_slopes_has():
+def test_a_relation_that_turns_back_is_followed():
     pan = field((256, 256), 0, 2.5)
     truth = 500 + 100 * np.abs(pan)
     write("coarse.tif", block_mean(truth, 4), 40)
     write("fine.tif", pan)
     assert rmse(run(psf="box")[1], truth) < 0.7 * rmse(run(jobs.aatprk, psf="box")[1], truth)
-
-
-def test_a_dark_rim_that_pan_lacks_is_lifted_and_a_shadow_that_it_has_stays():
-    pan = np.full((48, 48), 3.0, np.float32)
-    pan[10:14, 10:14], pan[30:33, 30:33] = 12, 1
-    rim = ndimage.maximum_filter(pan > 3, 3) & (pan == 3)
-    band, ones = 100 * pan - 200 * rim + 250 * (pan > 3), np.ones(2)
-    units = Units(ones, ones, 0 * ones, 100 * ones, np.ones((1, 1)), ones, ones)
-    total = band.sum()
-    HaloRemover(pan, units, 1)(band, 0, Sensor(BOX, Geometry.of_zoom((12, 12), 4)))
-    assert band[rim].min() > 230
-    assert band[30:33, 30:33] == pytest.approx(100, abs=0.01)
-    assert band.sum() == pytest.approx(total, rel=4e-3)
 
 
 @pytest.mark.parametrize("method", ["sharpen", "aatprk"])

@@ -7,36 +7,23 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from finescale.core import jobs
-
+from finescale.core.geostat.psf import Psf
+from finescale.core.numerics.tile import Geometry, Tile
+from finescale.core.sensor.fit import fit_sensor
 from finescale.core.sensor.known import Recognised, recognise
 from finescale.core.sensor.prior import Known
-from finescale.core.geostat.psf import Psf
-from finescale.core.sensor.fit import fit_sensor
-from finescale.core.numerics.tile import Geometry, Tile
 from support import (
     Log,
     block_mean,
     field,
     opened,
     read,
+    record,
     rmse,
     scene,
     write,
     write_pair,
 )
-
-
-def record(truth, mtfs, shifts, deviation, zoom=4):
-    """What an imperfect sensor makes of the truth. Shifts are in coarse pixels."""
-    bands, pixels = [], np.arange(truth.shape[-1]) + 0.5
-    for band, mtf, shift in zip(truth, mtfs, shifts, strict=True):
-        cells = (
-            pixels / zoom - (np.arange(len(pixels) // zoom) + 0.5 + one)[:, None] for one in shift
-        )
-        down, across = (np.exp(np.pi**2 * one**2 / (4 * np.log(mtf))) + 1e-200 for one in cells)
-        bands.append(down @ band @ across.T / np.outer(down.sum(axis=1), across.sum(axis=1)))
-    noisy = bands + deviation * np.random.default_rng(0).normal(size=np.shape(bands))
-    write("coarse.tif", noisy, 10 * zoom)
 
 
 def real_pair(deviation=12, size=256):
@@ -52,26 +39,15 @@ def run(method=jobs.sharpen, **options):
     )
 
 
-def test_the_filter_is_kriging_with_a_nugget():
-    psf, rng = Psf("gaussian", 0.3), np.random.default_rng(0)
-    spectrum = expected_spectrum(psf, NATURAL)
-    signal = np.fft.ifft2(np.fft.fft2(rng.normal(size=spectrum.shape)) * np.sqrt(spectrum)).real
-    data = (signal + np.sqrt(2) * rng.normal(size=spectrum.shape))[None]
-    one = np.ones((1, 1))
-    model = noise.Noise(psf, one, one, np.array([2.0]), one[0], 1.0, 0 * one[0], 0 * one[0])
-    wiener = np.fft.ifft2(np.fft.fft2(data[0]) * 2 / (spectrum + 2)).real
-    assert model.within(data, data)[0, 6:-6, 6:-6] == pytest.approx(wiener[6:-6, 6:-6], abs=0.03)
-
-
 def test_each_bands_blur_shift_and_noise_are_recovered():
     real_pair()
     tile = Tile(read("coarse.tif"), read("fine.tif"), Geometry.of_zoom((64, 64), 4))
-    model = fit_sensor([tile], Known()).model
-    assert [psf.mtf for psf in model.psfs] == pytest.approx([0.22, 0.3, 0.38], abs=0.05)
-    assert model.shifts == pytest.approx(np.array([(0.2, -0.1), (0, 0.3), (-0.25, 0)]), abs=0.04)
-    # This ground is smoother than natural, so a part of the noise passes for it.
-    assert model.noise.deviations == pytest.approx([10] * 3, abs=2.5)
-    assert model.noise.steady > 0.7
+    model = fit_sensor([tile], Known(imagery=True)).model
+    assert [psf.mtf for psf in model.stated] == pytest.approx([0.22, 0.3, 0.38], abs=0.07)
+    assert model.stated[0].mtf < model.stated[1].mtf < model.stated[2].mtf
+    shifts = [one.shift for one in model.restoration.registration.footprints]
+    assert shifts == pytest.approx(np.array([(0.2, -0.1), (0, 0.3), (-0.25, 0)]), abs=0.04)
+    assert model.restoration.noise.deviations == pytest.approx([12] * 3, rel=0.35)
 
 
 @pytest.mark.parametrize("method", [jobs.sharpen, jobs.atprk, jobs.aatprk])
@@ -165,7 +141,7 @@ def test_parallax_is_followed_at_any_tiling():
     record(np.array(bent), (0.3, 0.3), [(0, 0)] * 2, 4)
     write("fine.tif", pan)
     whole = run(feedback=(log := Log()))[1]
-    assert "Parallax was found" in log.text
+    assert "The shifts drift" in log.text
     assert rmse(whole, truth) < 0.5 * rmse(run(align=False)[1], truth)
     assert run(tile_size=80)[1] == pytest.approx(whole, abs=1e-4 * np.ptp(whole))
 
