@@ -8,7 +8,9 @@ from qgis.core import (
     QgsMeshLayer,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
+    QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
+    QgsProperty,
     QgsProviderRegistry,
     QgsVectorLayer,
 )
@@ -36,14 +38,12 @@ class Form(NamedTuple):
 
     def read(self, parameter: Parameter) -> Any:
         key, value = parameter.key, self.values.get(parameter.key)
-        blank = value is None or value in ("", []) or str(value) == "NULL"
-        blank |= (
-            isinstance(parameter.kind, kinds.Choice)
-            and str(value).endswith("]")
-            and isinstance(value, str)
-        )  # [Not selected]
         if isinstance(parameter.kind, kinds.Output):
-            return None if blank and parameter.optional else self._destination(parameter)
+            is_left_out = parameter.optional and _is_blank(_file_name(value))
+            return None if is_left_out else self._destination(parameter)
+        blank = _is_blank(value)
+        if isinstance(parameter.kind, kinds.Choice) and isinstance(value, str):
+            blank |= value.endswith("]")  # [Not selected], in any language
         if blank and parameter.required and isinstance(parameter.kind, kinds.Raster):
             raise FinescaleError(f"{key} has no layer. Choose one for '{parameter.kind.label}'.")
         return parameter.checked(parameter.dialog_default if blank else self._given(parameter))
@@ -52,8 +52,7 @@ class Form(NamedTuple):
         """Raise an error that says more than QGIS's own 'Incorrect parameter value'."""
         if isinstance(parameter.kind, kinds.RasterOutput):
             # Reading a destination would schedule its layer for loading.
-            value: Any = self.values.get(parameter.key)
-            path = value.sink.staticValue() if hasattr(value, "sink") else value
+            path = _file_name(self.values.get(parameter.key))
             if isinstance(path, str) and PurePath(path).suffix:
                 driver_for(path)
         elif not isinstance(parameter.kind, kinds.Output | kinds.Polygons):
@@ -125,6 +124,22 @@ class Form(NamedTuple):
         path: str = self.get("OutputLayer", parameter.key)
         driver_for(path)
         return path
+
+
+def _is_blank(value: Any) -> bool:
+    if isinstance(value, str):
+        return value.strip() in ("", "NULL")
+    return value is None or value == [] or str(value) == "NULL"
+
+
+def _file_name(destination: Any) -> Any:
+    """The batch dialog wraps even a blank one in a layer definition. Expressions are kept."""
+    if isinstance(destination, QgsProcessingOutputLayerDefinition):
+        destination = destination.sink
+    if not isinstance(destination, QgsProperty):
+        return destination
+    is_computed = destination.expressionString() or destination.field()
+    return destination if is_computed else destination.staticValue()
 
 
 def _table(layer: QgsVectorLayer) -> str:
