@@ -1,22 +1,21 @@
 """The one runner: inputs, tasks, progress, cancelling and atomic outputs."""
 
-import json
 import operator
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import cached_property, partial
+from pathlib import Path
 from types import TracebackType
 from typing import Any, TypeVar
 
 from ..base.errors import Cancelled, FinescaleError
 from ..base.feedback import Abridged, Feedback
-from ..base.layer import Band, FilePath, Inputs, as_layers, local_file
+from ..base.layer import Band, FilePath, Inputs, Layer, as_layers, local_file
 from ..base.tool import Call, current_call
 from ..base.verdict import Verdict
-from ..base.version import VERSION
 from ..numerics.jit import noticing_compilation
 from ..numerics.tile import Array, Window
 from ..raster.block_cache import cache_needed, limited_cache
@@ -25,9 +24,12 @@ from ..raster.encoding import Encoding
 from ..raster.grid import Grid
 from ..raster.mosaic import Part, Parts
 from ..raster.opening import gdal_environment
+from ..raster.profiles import BLOCK
+from ..raster.provenance import provenance_tags
+from ..raster.replacing import stale_sidecars
 from ..raster.source import Source
 from ..raster.staging import Staged, is_among, publish_all, refuse_text_over_data
-from ..raster.writer import BLOCK, Writer
+from ..raster.writer import Writer
 from .choosing import Aside, Selection, without_quality
 from .cluster import Cluster, Remote
 from .pool import Pending, Pool, Threads, cores, serial_blas
@@ -89,14 +91,15 @@ class Run:
                 ) from error
             if error is None:
                 for writer in self._writers:
-                    for _ in writer.finish():
-                        self.check_cancelled()
+                    self._finish(writer)
                 for doubt in dict.fromkeys(d for writer in self._writers for d in writer.doubts):
                     self.feedback.warning(doubt)
+                for output in self._outputs:  # again, for the inputs that were opened later
+                    self._refuse_replacing_inputs(output.name)
                 self.check_cancelled()
                 self.feedback.progress(1.0)  # from here on, it is too late to cancel
-                publish_all(self._outputs)
-                for line in self.verdict.lines():
+                notes = publish_all(self._outputs, self._input_files())
+                for line in (*notes, *self.verdict.lines()):
                     self.feedback.info(line)
 
     def open(self, role: str, inputs: Inputs, measurements: bool = True) -> list[Source]:
@@ -143,20 +146,30 @@ class Run:
         self._protected += [one for one in inputs if isinstance(one, str | os.PathLike)]
 
     def create_raster(
-        self, path: FilePath, grid: Grid, bands: Sequence[Band], encoding: Encoding
+        self,
+        path: FilePath,
+        grid: Grid,
+        bands: Sequence[Band],
+        encoding: Encoding,
+        may_lose: bool = False,
     ) -> Writer:
+        """Only a job that reports no figure of the values, or takes it from `read_back`, `may_lose`
+        data to a creation option."""
         self._refuse_overwriting(path)
-        tags = {
-            "FINESCALE_METHOD": self._call.method,
-            "FINESCALE_PARAMETERS": json.dumps(
-                self._call.parameters, ensure_ascii=False, default=str
-            ),
-            "FINESCALE_SEED": str(self._call.parameters.get("seed", SAMPLING_SEED)),
-            "FINESCALE_VERSION": VERSION,
-        }
-        pending = sum(writer.size for writer in self._writers)
-        writer = Writer(path, grid, bands, encoding, tags, self._creation_options, pending)
+        stated = {key: text for one in reversed(self._sources) for key, text in one.tags.items()}
+        writer = Writer(
+            path,
+            grid,
+            bands,
+            encoding,
+            self._creation_options,
+            other_bytes=sum(writer.size for writer in self._writers),
+            may_lose=may_lose,
+            stated=stated,
+        )
         self._cleanup.callback(writer.discard)
+        seed = self._call.parameters.get("seed", SAMPLING_SEED)
+        writer.tag(provenance_tags(self._call.method, self._call.parameters, seed))
         self._writers.append(writer)
         self._outputs.append(writer.staged)
         return writer
@@ -169,6 +182,18 @@ class Run:
         self._cleanup.callback(staged.discard)
         self._outputs.append(staged)
         return staged
+
+    @contextmanager
+    def read_back(self, writer: Writer) -> Iterator[Source]:
+        """A lossy raster that has been filled, as it will be published."""
+        self._finish(writer)
+        with closing(Source(Layer(str(writer.staged.draft)), alpha="data")) as stored:
+            yield stored
+
+    def _finish(self, writer: Writer) -> None:
+        with closing(writer.finish()) as steps:  # so that a cancelled one leaves no file open
+            for _ in steps:
+                self.check_cancelled()
 
     def record(self, key: str, text: str) -> None:
         """Add something that was estimated to the rasters' metadata."""
@@ -286,14 +311,28 @@ class Run:
             notes.append(note)
         return notes
 
-    def _refuse_overwriting(self, path: FilePath) -> None:
+    def _input_files(self) -> dict[Path, str]:
+        """Every local file that the job reads, and the words for it."""
+        files = {Path(one).resolve(): "one of the inputs" for one in self._protected}
         for source in self._sources:
-            if is_among(path, [local_file(source.layer.path) or source.layer.path, *source.files]):
+            for file in filter(None, (local_file(source.layer.path), *source.files)):
+                files[file] = f"a file of the input {source.label}"
+        return files
+
+    def _refuse_replacing_inputs(self, path: FilePath) -> None:
+        inputs = self._input_files()
+        for file, words in inputs.items():
+            if is_among(path, [file]):
+                raise FinescaleError(f"Output '{path}' is {words}. Choose another name.")
+        for sidecar in stale_sidecars(Path(path).resolve()):
+            if sidecar in inputs:
                 raise FinescaleError(
-                    f"Output '{path}' is a file of the input {source.label}. Choose another name."
+                    f"Output '{path}' would be read together with '{sidecar.name}', which is "
+                    f"{inputs[sidecar]}. Choose another name."
                 )
-        if is_among(path, self._protected):
-            raise FinescaleError(f"Output '{path}' is one of the inputs. Choose another name.")
+
+    def _refuse_overwriting(self, path: FilePath) -> None:
+        self._refuse_replacing_inputs(path)
         if is_among(path, [output.path for output in self._outputs]):
             raise FinescaleError(f"Two outputs are named '{path}'. Give each its own name.")
 

@@ -1,11 +1,21 @@
-"""The user's options for an output file, and what GDAL makes of them."""
+"""The user's options for an output file, and what a trial shows GDAL to make of them."""
 
-import logging
-import threading
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 from ..base.errors import FinescaleError
+from .complaints import listening
+from .opening import gdal_message
+
+Options = Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`doubts` are warnings for the user."""
+
+    is_lossy: bool = False
+    doubts: tuple[str, ...] = ()
 
 
 def parse_creation_options(options: str | Mapping[str, object]) -> dict[str, str]:
@@ -21,23 +31,38 @@ def parse_creation_options(options: str | Mapping[str, object]) -> dict[str, str
     return {key.upper(): value for key, _, value in pairs}
 
 
-class _Listener(logging.Handler):
-    def __init__(self, doubts: list[str]) -> None:
-        super().__init__(logging.WARNING)
-        self._doubts, self._thread = doubts, threading.get_ident()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        said = record.getMessage().split(" in ", 1)[-1].rstrip(". ")
-        if record.thread == self._thread and ("creation option" in said or "value not" in said):
-            self._doubts.append(f"CREATION_OPTIONS: {said}, so it is ignored. Check its spelling.")
+def spelled(options: Options) -> str:
+    return "|".join(f"{key}={value}" for key, value in options.items())
 
 
-@contextmanager
-def noting_ignored(doubts: list[str]) -> Iterator[None]:
-    """GDAL's complaints about options reach only rasterio's logger."""
-    logger, listener = logging.getLogger("rasterio"), _Listener(doubts)
-    logger.addHandler(listener)
+def ignored(reason: str) -> str:
+    return f"CREATION_OPTIONS: {reason}, so it is ignored. Check its spelling."
+
+
+def try_options(options: Options, survives: Callable[[Options], bool], output: str) -> Trial:
+    """`survives` writes a small file with some options, and says whether its values came back.
+
+    Options with which that fails are refused, as the `output` that is described cannot take them.
+    """
+    if not options:
+        return Trial()
     try:
-        yield
-    finally:
-        logger.removeHandler(listener)
+        with listening() as heard:
+            is_lossy = not survives(options)
+    except Exception as error:  # GDAL's errors have no public base class
+        culprits = {k: v for k, v in options.items() if _works_without(k, options, survives)}
+        raise FinescaleError(
+            f"CREATION_OPTIONS: {spelled(culprits or options)} does not suit {output} "
+            f"({gdal_message(error).rpartition(': ')[2]}). Change or remove it."
+        ) from error
+    said = (one.split(" in ", 1)[-1].rstrip(". ") for one in heard)
+    doubts = (ignored(one) for one in said if "creation option" in one or "value not" in one)
+    return Trial(is_lossy, tuple(dict.fromkeys(doubts)))
+
+
+def _works_without(key: str, options: Options, survives: Callable[[Options], bool]) -> bool:
+    try:
+        survives({other: value for other, value in options.items() if other != key})
+    except Exception:  # as above
+        return False
+    return True

@@ -9,13 +9,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from ..base.errors import FinescaleError
+from ..base.layer import Band
 from ..numerics.tile import Array, Window
+from . import read_back
+from .complaints import raising_failed_writes
 from .encoding import Encoding
 from .grid import Grid
 from .opening import as_seen_here, gdal_message, open_dataset
+from .profiles import create
+
+_SAMPLED_EVERY = 3  # parts. Reading all of them back costs 4 % of a fast run
 
 
 @dataclass(frozen=True)
@@ -40,24 +44,15 @@ class Parts:
         folder = Path(as_seen_here(self.folder))
         name = f"{window.rows.start}_{window.columns.start}_{bands_before}.tif"
         draft, grid = folder / f"{name}.{secrets.token_hex(4)}", self.grid.crop(window)
-        placed = {"transform": grid.transform, "crs": grid.crs} if grid.georeferenced else {}
-        options = {
-            "TILED": "YES",
-            "INTERLEAVE": "BAND",
-            "PHOTOMETRIC": "MINISBLACK",
-            **self.options,
-        }
+        bands = [Band("")] * len(values)
         try:
-            with open_dataset(
-                str(draft), "w", driver="GTiff", count=len(values), height=window.shape[0],
-                width=window.shape[1], dtype=values.dtype, nodata=self.encoding.nodata,
-                **placed, **options,
-            ) as file:  # fmt: skip
+            with (
+                raising_failed_writes(),
+                create(str(draft), "GTiff", grid, bands, self.encoding, self.options) as file,
+            ):
                 file.write(values)
-            with open_dataset(str(draft)) as file:  # GDAL does not report a late write that fails
-                written = file.read()
-            if not (is_lossy(options) or np.array_equal(written.view("u1"), _bytes(values))):
-                raise OSError("part of the file is missing")
+            if self._is_sampled(window):
+                _check(draft, grid.window, values)
             size = draft.stat().st_size
             draft.replace(folder / name)
         except Exception as error:  # GDAL's errors have no public base class
@@ -67,6 +62,11 @@ class Parts:
                 "can write there."
             ) from error
         return Part(name, window, range(bands_before, bands_before + len(values)), size)
+
+    def _is_sampled(self, window: Window) -> bool:
+        """The parts on some diagonals are, and the last one, which a full disk would hit."""
+        is_last = tuple(span.stop for span in window) == self.grid.shape
+        return is_last or sum(span.start // len(span) for span in window) % _SAMPLED_EVERY == 0
 
     def link(self, vrt: Path, parts: Sequence[Part]) -> None:
         """Make them the sources of the VRT's bands. Raises OSError if one is not whole."""
@@ -87,12 +87,12 @@ class Parts:
         vrt.write_text(text, "utf-8")
 
 
-def is_lossy(options: Mapping[str, str]) -> bool:
-    return options.get("COMPRESS", "").upper().startswith(("JPEG", "WEBP", "LERC", "JXL"))
-
-
-def _bytes(values: Array) -> Array:
-    return np.ascontiguousarray(values).view("u1")
+def _check(part: Path, window: Window, values: Array) -> None:
+    # Looking its CRS up would take longer than the check.
+    with open_dataset(str(part), driver="GTiff", GEOREF_SOURCES="NONE") as file:
+        last = read_back.corners(window, values, 0)[-1:]
+        list(read_back.check_blocks(file))
+        list(read_back.check_patches(last, read_back.band_reader(file)))
 
 
 def _source(path: str, band: int, window: Window) -> str:

@@ -1,21 +1,17 @@
 """Atomic output: a file is built in a hidden folder beside its name, then renamed."""
 
 import contextlib
-import html
 import itertools
 import os
-import re
 import shutil
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
-from ..base.drafts import new_draft, new_folder
+from ..base.drafts import Draft, new_folder
 from ..base.errors import FinescaleError
 from ..base.layer import FilePath
+from .replacing import PARTS, remove_tiles, stale_sidecars, tiles_of
 
-# GDAL would apply an older file's statistics, overviews and mask to the new one.
-_SIDECARS = (".aux.xml", ".ovr", ".msk")
-_PARTS = ".parts-"
 _TEXT_RASTERS = (".vrt", ".asc", ".hdr", ".grd", ".xyz", ".gslib", ".sgems")
 
 
@@ -25,6 +21,7 @@ class Staged:
     def __init__(self, path: FilePath, size: int = 0) -> None:
         self.name = os.fspath(path)
         self.path = Path(path).resolve()
+        self._given = Path(path).absolute()
         if self.path.is_dir():
             raise FinescaleError(f"Output '{self.name}' is a folder. Give a file name.")
         self._refuse_held()
@@ -36,10 +33,11 @@ class Staged:
                     f"Output '{self.name}' needs {size / 1e9:.3g} GB, and the free disk space is "
                     f"{free / 1e9:.3g} GB. Free some, choose another disk, or make less output."
                 )
-            self._folder = new_draft(self.path)
+            self._hidden = Draft(self.path)
         except OSError as error:
             raise self.failure(error.strerror) from error
-        self.draft, self._is_kept = self._folder / self.path.name, False
+        self.draft = self._hidden.folder / self.path.name
+        self._parts: list[Path] = []
 
     def failure(self, cause: str | None) -> FinescaleError:
         return FinescaleError(
@@ -48,8 +46,13 @@ class Staged:
         )
 
     def new_parts(self) -> Path:
-        """A folder that goes with the draft."""
-        return new_folder(self._folder, f"{self.path.stem}{_PARTS}")
+        """A folder that is published with the draft."""
+        self._parts.append(new_folder(self._hidden.folder, f"{self.path.stem}{PARTS}"))
+        return self._parts[-1]
+
+    def new_scratch(self) -> Path:
+        """A folder that is not."""
+        return new_folder(self._hidden.folder, "")
 
     def write_text(self, text: str, encoding: str = "utf-8") -> None:
         try:
@@ -57,10 +60,17 @@ class Staged:
         except OSError as error:
             raise self.failure(error.strerror) from error
 
-    def publish(self) -> None:
-        """If the name cannot be had, the result is kept under another, which the error gives."""
+    def publish(self, inputs: Collection[Path]) -> list[str]:
+        """Returns notes on what is kept of an older mosaic. None of `inputs` is removed.
+
+        If the name cannot be had, the result is kept under another, which the error gives.
+        """
+        older_tiles = tiles_of(self.path)
         try:
             self._move_to(self.path)
+            if self._given.is_symlink():  # GDAL looks for sidecars beside the link
+                for sidecar in stale_sidecars(self._given):
+                    sidecar.unlink()
         except OSError as error:
             if not self.draft.exists():  # only a sidecar was held
                 raise self.failure(error.strerror) from error
@@ -68,10 +78,10 @@ class Staged:
                 f"Output '{self.name}' could not be replaced ({error.strerror}). The result is "
                 f"whole, at '{self._rescue()}'. Close the older file, and rename it."
             ) from error
+        return remove_tiles(older_tiles, inputs)
 
     def discard(self) -> None:
-        if not self._is_kept:
-            shutil.rmtree(self._folder, ignore_errors=True)
+        self._hidden.discard()
 
     def _refuse_held(self) -> None:
         """Windows cannot rename a file that is open, even to its own name."""
@@ -85,46 +95,44 @@ class Staged:
             ) from error
 
     def _move_to(self, target: Path) -> None:
-        older = _parts_of(target)
-        # Parts have names of their own, so the older VRT is whole until the new one replaces it.
-        for parts in [one for one in self._folder.iterdir() if one.is_dir()]:
-            parts.replace(target.with_name(parts.name))
-        self.draft.replace(target)
-        for parts in older:
-            shutil.rmtree(parts, ignore_errors=True)
-        for suffix in _SIDECARS:
-            Path(f"{target}{suffix}").unlink(missing_ok=True)
-        for sidecar in self._folder.iterdir():
-            sidecar.replace(target.with_name(sidecar.name.replace(self.path.name, target.name)))
+        """Everything is put back if the draft itself cannot be moved."""
+        # Stale sidecars go first, so that the new file is never seen with them. Parts have names
+        # of their own, so an older VRT is whole until the new one replaces it.
+        stale = stale_sidecars(target)
+        aside = self.new_scratch() if stale else self._hidden.folder
+        moves = [(one, aside / one.name) for one in stale]
+        moves += [(one, target.with_name(one.name)) for one in self._parts]
+        with contextlib.ExitStack() as undo:
+            for old, new in moves:
+                old.replace(new)
+                undo.callback(new.replace, old)
+            self.draft.replace(target)
+            undo.pop_all()
+        for sidecar in self._hidden.files():
+            sidecar.replace(target.with_name(sidecar.name.replace(self.path.stem, target.stem, 1)))
 
     def _rescue(self) -> Path:
         names = (self.path.with_stem(f"{self.path.stem} ({n})") for n in itertools.count(2))
         free = next(name for name in names if not name.exists())
         with contextlib.suppress(OSError):
             self._move_to(free)
-        self._is_kept = self.draft.exists()
-        return self.draft if self._is_kept else free
+        if not self.draft.exists():
+            return free
+        self._hidden.keep()
+        return self.draft
 
 
-def publish_all(outputs: Iterable[Staged]) -> None:
-    """One that fails does not cost the others."""
-    failures = []
+def publish_all(outputs: Iterable[Staged], inputs: Collection[Path]) -> list[str]:
+    """One that fails does not cost the others. Returns their notes."""
+    notes, failures = [], []
     for output in outputs:
         try:
-            output.publish()
+            notes += output.publish(inputs)
         except FinescaleError as error:
             failures.append(str(error))
     if failures:
         raise FinescaleError(" ".join(failures))
-
-
-def _parts_of(vrt: Path) -> set[Path]:
-    """The folder of tiles under one of our own VRTs, if it still bears that file's name."""
-    if vrt.suffix.lower() != ".vrt" or not vrt.is_file():
-        return set()
-    pattern = rf'">({re.escape(html.escape(vrt.stem, False) + _PARTS)}[0-9a-f]{{8}})/'
-    found = re.findall(pattern, vrt.read_text("utf-8", "replace"))
-    return {vrt.with_name(html.unescape(name)) for name in found}
+    return notes
 
 
 def refuse_text_over_data(path: FilePath) -> None:

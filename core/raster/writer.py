@@ -1,34 +1,38 @@
 """Writes one raster, and makes sure that all of it reached the disk."""
 
 import contextlib
-import itertools
 import math
-import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
-from rasterio.enums import ColorInterp
-from rasterio.io import DatasetReader
 
 from ..base.errors import FinescaleError
 from ..base.formats import driver_for
 from ..base.layer import Band, FilePath
 from ..numerics.tile import Array, Window
-from . import conversion
-from .categories import as_tags, write_sidecar
-from .creation_options import noting_ignored
+from . import conversion, profiles, read_back
+from .categories import write_sidecar
+from .complaints import raising_failed_writes
+from .creation_options import Options, spelled, try_options
 from .encoding import Encoding
 from .grid import Grid
-from .mosaic import Part, Parts, is_lossy
+from .lossy import mask_holes, measure_loss
+from .mosaic import Part, Parts
+from .netcdf_file import NetcdfFile
 from .opening import as_slices, gdal_message, open_dataset
 from .staging import Staged
 
-BLOCK = 256
-_MOST_BANDS = 65535
+_MOST_BANDS = 65535  # GeoTIFF's limit
+_HOPED_COMPRESSION = 4  # times smaller, so that a run that might fit is not refused
 
 
 class Writer:
-    """An output raster under construction. Only the job's own thread may use it."""
+    """An output raster under construction. Only the job's own thread may use it.
+
+    GeoTIFF and Erdas Imagine are written in place, and a mosaic tile by tile. COG, NetCDF and
+    anything lossy are copied from a plain GeoTIFF at the end. `stated` are the inputs' tags.
+    """
 
     def __init__(
         self,
@@ -36,40 +40,37 @@ class Writer:
         grid: Grid,
         bands: Sequence[Band],
         encoding: Encoding,
-        tags: Mapping[str, str],
-        creation_options: Mapping[str, str],
+        creation_options: Options,
+        *,
         other_bytes: int,
+        may_lose: bool,
+        stated: Mapping[str, str],
     ) -> None:
-        self.grid, self.bands, self.encoding = grid, list(bands), encoding
-        self.doubts: list[str] = []
-        self._format = driver_for(path, creation_options.get("DRIVER"))
-        self._options = {key: text for key, text in creation_options.items() if key != "DRIVER"}
-        self._is_copied = self._format in conversion.COPIED
-        self._driver = "GTiff" if self._is_copied else self._format
-        self._paletted = len(bands) == 1 and encoding.dtype in ("uint8", "uint16")
         if len(bands) > _MOST_BANDS:
             raise FinescaleError(
                 f"Output '{path}' would have {len(bands)} bands, and the limit is {_MOST_BANDS}. "
                 "Ask for fewer."
             )
-        self.size = whole = math.prod(grid.shape) * len(bands) * np.dtype(encoding.dtype).itemsize
-        if creation_options.get("COMPRESS", "NONE").upper() != "NONE":
-            self.size //= 4  # a hopeful guess: a run that might fit is not refused
-        self.size += whole * self._is_copied
-        self.staged = Staged(path, self.size + other_bytes)
-        self._draft = self.staged.draft
-        if self._is_copied:
-            self._draft = self._draft.with_name(f"{self._draft.name}.tif")
-        self._checksums: list[tuple[Window, list[int], int]] = []
+        self.grid, self.bands, self.encoding = grid, list(bands), encoding
+        self._name, self._format = str(path), driver_for(path, creation_options.get("DRIVER"))
+        self._options = {key: text for key, text in creation_options.items() if key != "DRIVER"}
+        self.doubts: list[str] = []
+        self.is_lossy = False
+        self._netcdf: NetcdfFile | None = None
+        if self._format == "netCDF":
+            self._netcdf = NetcdfFile(self._name, grid, bands, encoding, self._options, stated)
+            self.doubts += self._netcdf.doubts
+        else:
+            self._try_options(may_lose)
+        self._is_copied = self.is_lossy or self._format in ("COG", "netCDF")
+        self.size = self._bytes_needed()
+        self._tags: dict[str, str] = {}
+        self._sample, self._is_finished = read_back.Sample(), False
         self.parts: Parts | None = None
         self.written: list[Part] = []
+        self.staged = Staged(path, self.size + other_bytes)
         try:
-            with self._reporting(), noting_ignored(self.doubts):
-                if self._format == "VRT":
-                    self.parts = Parts(str(self.staged.new_parts()), grid, encoding, self._options)
-                profile = self._profile({} if self._is_copied or self.parts else self._options)
-                self._dataset = open_dataset(str(self._draft), "w", **profile)
-                self._describe(tags)
+            self._create()
         except BaseException:
             self.discard()
             raise
@@ -79,121 +80,136 @@ class Writer:
             self.written.append(self.parts.write(window, values, bands_before))
             return
         indexes = list(range(bands_before + 1, bands_before + len(values) + 1))
+        values = values.astype(self._dtype, copy=False)
         with self._reporting():
             self._dataset.write(values, indexes, window=as_slices(window))
-        if self._driver != "GTiff":
-            self._checksums.append((window, indexes, zlib.crc32(values.tobytes())))
+        self._sample.note(window, values, bands_before)
 
     def tag(self, tags: Mapping[str, str]) -> None:
+        self._tags |= tags
         with self._reporting():
-            self._dataset.update_tags(**tags)
+            if not self._dataset.closed:
+                self._dataset.update_tags(**tags)
+                return
+            # A lossy file is finished early, to be measured. It is now copied once more.
+            with open_dataset(str(self._draft), "r+") as draft:
+                draft.update_tags(**tags)
+            self._is_finished = False
 
-    def finish(self) -> Iterator[None]:
-        """Close and verify the file, yielding often so that the caller can cancel.
-
-        GDAL writes cached blocks late, and rasterio does not report it when that fails.
-        """
+    def finish(self) -> Generator[None, None, None]:
+        """Close the file and read it back. This yields often, so that the caller can cancel."""
+        if self._is_finished:
+            return
         with self._reporting():
-            if self._format == "netCDF":
-                conversion.describe_for_netcdf(self._dataset, self.bands)
-            self._dataset.close()
-            if self.parts:
-                self.parts.link(self._draft, self.written)
-            with open_dataset(str(self._draft)) as written:
-                for intact in itertools.chain(self._checks(written), self._converted(written)):
-                    if not intact:
-                        raise OSError("part of the file is missing")
-                    yield
-            for own in self._draft.parent.iterdir() if self._is_copied else ():
-                if own.name.startswith(self._draft.name):
-                    own.unlink()
+            if not self._dataset.closed:
+                yield from self._close()
+            if self._netcdf:
+                patches = self._sample.patches
+                yield from self._netcdf.write(self._draft, self.staged.draft, self._tags, patches)
+            elif self.is_lossy:
+                yield from self._copy_with_loss()
+            else:
+                if self._is_copied:
+                    yield from self._copy()
+                yield from self._check([] if self.parts else self._sample.patches)
             if self._format not in ("netCDF", "VRT"):
                 write_sidecar(self.staged.draft, self.bands[0])
-
-    def _converted(self, written: DatasetReader) -> Iterator[bool]:
-        if self._is_copied:
-            options = conversion.default_options(self._format, self.bands) | self._options
-            target = self.staged.draft
-            for _ in conversion.copy(self._draft, target, self._format, options, self.doubts):
-                yield True
-            yield from conversion.same_pixels(written, target, is_lossy(options))
+        self._is_finished = True
 
     def discard(self) -> None:
         with contextlib.suppress(Exception):
             self._dataset.close()
         self.staged.discard()
 
-    def _checks(self, written: DatasetReader) -> Iterator[bool]:
-        yield written.shape == self.grid.shape and "FINESCALE_VERSION" in written.tags()
-        for window, indexes, checksum in self._checksums:
-            yield zlib.crc32(written.read(indexes, window=as_slices(window)).tobytes()) == checksum
-        if self._driver == "GTiff":
-            end = self._draft.stat().st_size
-            rows, columns = -(-np.array(written.shape) // written.block_shapes[0])
-            for band, row, column in np.ndindex(written.count, rows, columns):
-                start, size = (
-                    int(written.get_tag_item(f"BLOCK_{item}_{column}_{row}", "TIFF", band + 1) or 0)
-                    for item in ("OFFSET", "SIZE")
-                )
-                yield start > 0 and size > 0 and start + size <= end
+    def _try_options(self, may_lose: bool) -> None:
+        driver = "GTiff" if self._format == "VRT" else self._format
+        count = len(self.bands)
+        words = f"'{self._name}', which has {count} band(s) of {self.encoding.dtype}"
+        survives = partial(profiles.survives, driver, self.grid, self.bands, self.encoding)
+        trial = try_options(self._options, survives, words)
+        self.doubts += trial.doubts
+        if not trial.is_lossy:
+            return
+        if not may_lose or profiles.has_codes(self.bands):
+            self._forgo_loss("this result has to be exact")
+        elif self._format not in ("GTiff", "COG"):
+            self._forgo_loss("only a .tif may do so")
+        else:
+            self.is_lossy = True
 
-    def _profile(self, creation_options: Mapping[str, str]) -> dict[str, object]:
-        height, width = self.grid.shape
-        profile: dict[str, object] = {
-            "driver": self._driver,
-            "height": height,
-            "width": width,
-            "count": len(self.bands),
-            "dtype": self.encoding.dtype,
-            "nodata": self.encoding.nodata,
-        }
-        if self.grid.georeferenced:
-            profile |= {"transform": self.grid.transform, "crs": self.grid.crs}
-        options = dict(creation_options)
-        if self._driver == "GTiff":
-            side = min(BLOCK, -(-max(height, width) // 16) * 16)
-            true_colour = [band.colour for band in self.bands[:3]] == ["red", "green", "blue"]
-            options = {
-                "TILED": "YES",
-                "BLOCKXSIZE": str(side),
-                "BLOCKYSIZE": str(side),
-                "INTERLEAVE": "BAND",
-                "BIGTIFF": "IF_SAFER",
-                # Without this, GDAL makes the fourth of four byte bands alpha.
-                "PHOTOMETRIC": "RGB" if true_colour else "MINISBLACK",
-                **options,
-                "SPARSE_OK": "FALSE",  # a block that is absent must mean a failed write
-            }
-            if self.bands[0].palette and self._paletted:
-                del options["PHOTOMETRIC"]
-        return profile | {
-            key.lower(): value for key, value in options.items() if key.lower() not in profile
-        }
+    def _forgo_loss(self, reason: str) -> None:
+        self.doubts.append(
+            f"CREATION_OPTIONS: {spelled(self._options)} would lose data of '{self._name}', and "
+            f"{reason}. It is compressed without loss instead."
+        )
+        self.is_lossy = False
+        self._options = {"COMPRESSED": "YES"} if self._format == "HFA" else {"COMPRESS": "DEFLATE"}
 
-    def _describe(self, tags: Mapping[str, str]) -> None:
-        dataset, bands = self._dataset, self.bands
-        dataset.update_tags(**tags)
-        if self.grid.rpcs and self._format != "netCDF":
-            dataset.update_tags(ns="RPC", **self.grid.rpcs)
-        if any((band.scale, band.offset) != (1, 0) for band in bands):
-            dataset.scales = [band.scale for band in bands]
-            dataset.offsets = [band.offset for band in bands]
-        if self._driver in ("GTiff", "VRT") and any(
-            band.colour not in ("undefined", "gray") for band in bands
-        ):
-            dataset.colorinterp = [ColorInterp[band.colour] for band in bands]
-        for index, band in enumerate(bands, start=1):
-            dataset.set_band_description(index, band.name)
-            if band.unit:
-                dataset.set_band_unit(index, band.unit)
-            if self._format == "netCDF":  # its bands' tags are listed in the file's
-                continue
-            if band.palette and self._paletted:
-                dataset.write_colormap(index, band.palette)
-            dataset.update_tags(index, **as_tags(band))
-            for domain, items in band.tags.items():
-                if items:
-                    dataset.update_tags(index, ns=domain or None, **items)
+    def _bytes_needed(self) -> int:
+        plain = math.prod(self.grid.shape) * len(self.bands) * np.dtype(self._dtype).itemsize
+        is_compressed = self._options.get("COMPRESS", "NONE").upper() != "NONE"
+        final = plain // _HOPED_COMPRESSION if is_compressed else plain
+        return final + plain if self._is_copied else final
+
+    @property
+    def _dtype(self) -> str:
+        return (self._netcdf or self).encoding.dtype
+
+    def _create(self) -> None:
+        self._draft, driver, options = self.staged.draft, self._format, self._options
+        with self._reporting():
+            if self._is_copied:
+                self._draft, driver, options = self.staged.new_scratch() / "a.tif", "GTiff", {}
+            elif driver == "VRT":
+                self.parts = Parts(str(self.staged.new_parts()), self.grid, self.encoding, options)
+                options = {}
+            layout = self.grid, self.bands, (self._netcdf or self).encoding
+            self._dataset = profiles.create(str(self._draft), driver, *layout, options)
+            if not self._netcdf:
+                profiles.describe(self._dataset, *layout)
+
+    def _close(self) -> Iterator[None]:
+        with raising_failed_writes():
+            self._dataset.close()
+        if self.parts:
+            self.parts.link(self._draft, self.written)
+        if self._is_copied:
+            yield from self._check_draft()
+
+    def _check_draft(self) -> Iterator[None]:
+        """A block that is missing would be copied as a hole."""
+        with open_dataset(str(self._draft)) as draft:
+            yield from read_back.check_blocks(draft)
+
+    def _copy(self) -> Iterator[None]:
+        layout = self.grid, self.bands, self.encoding
+        options = profiles.with_defaults(self._format, *layout, self._options)
+        yield from conversion.copy(self._draft, self.staged.draft, self._format, options)
+
+    def _copy_with_loss(self) -> Iterator[None]:
+        yield from self._copy()
+        loss = yield from measure_loss(self._draft, self.staged.draft, self.bands)
+        if loss.moves_holes and loss.bands_share_holes and self.encoding.nodata is not None:
+            yield from mask_holes(self._draft)
+            yield from self._copy()
+            loss = yield from measure_loss(self._draft, self.staged.draft, self.bands)
+        if loss.moves_holes:
+            self._forgo_loss("the holes of its bands would not stay in place")
+            yield from self._copy()
+        elif loss.largest_change:
+            self.doubts.append(
+                f"CREATION_OPTIONS: {spelled(self._options)} loses data. Values of '{self._name}' "
+                f"are changed by up to {loss.largest_change:.3g}. To keep them, use "
+                "COMPRESS=DEFLATE alone."
+            )
+        yield from self._check([])
+
+    def _check(self, patches: list[read_back.Patch]) -> Iterator[None]:
+        with open_dataset(str(self.staged.draft)) as written:
+            read_back.check_description(written, self.grid, written.tags())
+            if written.driver == "GTiff":
+                yield from read_back.check_blocks(written)
+            yield from read_back.check_patches(patches, read_back.band_reader(written))
 
     @contextlib.contextmanager
     def _reporting(self) -> Iterator[None]:

@@ -1,9 +1,10 @@
 """Landsat 4 to 9 Collection 2, Level 1 and 2, from an MTL file in any of its three forms."""
 
 import json
-import re
 
 from ...base.errors import FinescaleError
+from ...base.text_table import decoded
+from ...base.xml_tree import parse_xml, text_of
 from .contents import Product, ProductBand, spectral_band, stated_number
 from .delivery import Delivery
 
@@ -35,7 +36,7 @@ _THERMAL = 8  # micrometres
 
 
 def read_landsat(delivery: Delivery) -> Product:
-    groups, file = _groups(delivery.metadata.decode("utf-8-sig", "replace")), delivery.name
+    groups, file = _groups(delivery.metadata), delivery.name
     contents = groups.get("PRODUCT_CONTENTS", {})
     if contents.get("COLLECTION_NUMBER", "").lstrip("0") != "2":
         raise FinescaleError(
@@ -73,26 +74,27 @@ def read_landsat(delivery: Delivery) -> Product:
     )
 
 
-def _groups(text: str) -> Groups:
+def _groups(data: bytes) -> Groups:
     """Nothing, unless the file is whole."""
-    if text.lstrip().startswith("{"):
-        try:
+    text = decoded(data)[0].lstrip()
+    try:
+        if text.startswith("<"):
+            return {own.tag: {one.tag: text_of(one) for one in own} for own in parse_xml(data)}
+        if text.startswith("{"):
             items = json.loads(text)["LANDSAT_METADATA_FILE"].items()
             return {name: {key: str(value) for key, value in own.items()} for name, own in items}
-        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
-            return {}
-    if text.count("LANDSAT_METADATA_FILE") < 2:
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         return {}
-    if text.lstrip().startswith("<"):
-        found = re.findall(r"<(\w+)>\s*([^<]*)", text)
-        pairs = [(key, value) if value else ("GROUP", key) for key, value in found]
-    else:
-        pairs = re.findall(r'^[ \t]*(\w+)[ \t]*=[ \t]*"?([^"\r\n]*)', text, re.MULTILINE)
+    return _text_groups(text) if text.count("LANDSAT_METADATA_FILE") >= 2 else {}
+
+
+def _text_groups(text: str) -> Groups:
     groups: Groups = {}
     own: dict[str, str] = {}
-    for key, value in pairs:
+    for line in text.splitlines():
+        key, _, value = (part.strip(' \t"') for part in line.partition("="))
         if key == "GROUP":
-            own = groups.setdefault(value.strip(), {})
+            own = groups.setdefault(value, {})
         else:
-            own[key] = value.strip()
+            own[key] = value
     return groups

@@ -3,9 +3,8 @@
 GDAL's driver for them is not used: it reads a missing file as zeros, and applies no offset.
 """
 
-import re
-
 from ...base.errors import FinescaleError
+from ...base.xml_tree import Element, parse_xml, text_of
 from .contents import Product, ProductBand, spectral_band, stated_number
 from .delivery import Delivery
 
@@ -15,40 +14,58 @@ _METRES = {
     "B8A": 20, "B09": 60, "B10": 60, "B11": 20, "B12": 20,
 }  # fmt: skip
 _COLOURS = {"B02": "blue", "B03": "green", "B04": "red"}
+# Level 2A's, its name before 2018, and Level 1C's.
+_QUANTIFICATION = (
+    "BOA_QUANTIFICATION_VALUE",
+    "L2A_BOA_QUANTIFICATION_VALUE",
+    "QUANTIFICATION_VALUE",
+)
 
 
 def read_sentinel2(delivery: Delivery) -> Product:
-    text, file = delivery.metadata.decode("utf-8", "replace"), delivery.name
-    listed = re.findall(r"<IMAGE_FILE(?:_2A)?>\s*([^<\s]+)", text)
-    if not listed or not re.search(r"</[\w:-]*User_Product>", text):
-        raise FinescaleError(f"'{file}' is truncated, or lists no images. Download it again.")
+    file = delivery.name
+    try:
+        root = parse_xml(delivery.metadata)
+    except ValueError as error:
+        raise FinescaleError(
+            f"'{file}' is truncated or damaged ({error}). Download it again."
+        ) from error
+    listed = [text_of(one) for one in _elements(root, "IMAGE_FILE", "IMAGE_FILE_2A")]
+    if not listed:
+        raise FinescaleError(f"'{file}' lists no images. Download it again.")
 
     def image(name: str, metres: int) -> str | None:
         own = (one for one in listed if one.endswith((f"_{name}", f"_{name}_{metres}m")))
         return next(filter(None, map(delivery.find, own)), None)
 
-    key = "(?:L2A_)?(?:BOA_)?QUANTIFICATION_VALUE"
-    whole = stated_number(_element(text, key), "QUANTIFICATION_VALUE", file, positive=True)
+    whole = stated_number(_text(root, *_QUANTIFICATION), "QUANTIFICATION_VALUE", file, True)
+    offsets = _elements(root, "BOA_ADD_OFFSET", "RADIO_ADD_OFFSET")
+    added = {one.get("band_id"): text_of(one) for one in offsets}
+    spectra = {one.get("bandId"): one for one in root.iter("Spectral_Information")}
     bands = []
     for number, (name, metres) in enumerate(_METRES.items()):
+        if name == "B10":
+            continue
         # Products from before 2022 have no offsets.
-        added = _element(text, f'(?:BOA|RADIO)_ADD_OFFSET band_id="{number}"')
-        offset = stated_number(added, "ADD_OFFSET", file) if "_ADD_OFFSET" in text else 0.0
-        spectral = text.partition(f'<Spectral_Information bandId="{number}"')[2]
+        offset = stated_number(added.get(str(number)), "ADD_OFFSET", file) if added else 0.0
+        spectrum = spectra.get(str(number), Element(""))
         low, high, centre = (
-            stated_number(_element(spectral, key), f"wavelength of {name}", file) / 1000
+            stated_number(_text(spectrum, key), f"wavelength of {name}", file) / 1000
             for key in ("MIN", "MAX", "CENTRAL")
         )
         scaling, colour = (1 / whole, offset / whole), _COLOURS.get(name, "undefined")
         band = spectral_band(name, scaling, (centre, high - low), "", colour)
-        bands += [ProductBand(image(name, metres), band, metres)] * (name != "B10")
+        bands.append(ProductBand(image(name, metres), band, metres))
     classes, mask = image("SCL", 20) or image("SCL", 60), delivery.find("MSK_CLASSI_B00")
     clouds = (classes, ["SCL"]) if classes else (mask, ["opaque", "cirrus"]) if mask else None
-    return Product(
-        (_element(text, "PRODUCT_URI") or "Sentinel-2").removesuffix(".SAFE"), bands, clouds
-    )
+    title = _text(root, "PRODUCT_URI", "PRODUCT_URI_2A") or "Sentinel-2"
+    return Product(title.removesuffix(".SAFE"), bands, clouds)
 
 
-def _element(text: str, start: str) -> str | None:
-    found = re.search(rf"<{start}(?:\s[^<>]*)?>([^<]*)<", text)
-    return found[1].strip() if found else None
+def _elements(root: Element, *tags: str) -> list[Element]:
+    return [one for tag in tags for one in root.iter(tag)]
+
+
+def _text(root: Element, *tags: str) -> str:
+    """Of the first of these tags that is there."""
+    return text_of(next(iter(_elements(root, *tags)), None))

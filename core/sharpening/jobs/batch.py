@@ -1,14 +1,13 @@
 """Sharpens a folder of products. On a cluster, each is fitted and written by one worker."""
 
 import math
-import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ...base.cancelling import checkpoint
-from ...base.drafts import drafts_of
+from ...base.drafts import new_owner, owned_by, remove_drafts
 from ...base.errors import FinescaleError
 from ...base.feedback import Silent
 from ...base.layer import FilePath
@@ -16,11 +15,13 @@ from ...base.tool import current_call
 from ...engine.runner import Run
 from ...inputs.misfit import listed
 from ...raster.opening import as_seen_here
-from ...raster.products.delivery import products_in
+from ...raster.products.search import products_in
+from ...raster.provenance import as_recorded, recorded_parameters
 from .. import tools
 from ..parameters import Batch
 
 _OWN = ("feedback", "scheduler")
+_PREVIEW = ("extent", "bands")
 
 
 def sharpenproducts(
@@ -33,30 +34,55 @@ def sharpenproducts(
             "which the downloads lie."
         )
     stacks = {name: folder / f"{name}.tif" for name in found}
-    names = [name for name in found if replace or not stacks[name].exists()]
-    failed = []
+    call, owner, failed = current_call.get(), new_owner(), []
     with Run() as run:
+        wanted = as_recorded(call.parameters)
+        names = [name for name in found if replace or _is_to_do(run, stacks[name], wanted)]
         run.feedback.info(f"{len(found)} products, of which {len(found) - len(names)} are done.")
-        options = {k: v for k, v in current_call.get().options.items() if k not in _OWN}
-        # A worker's threads each take a product. This machine's all work on one.
-        task = _Task({**settings, **options, **({"threads": 1} if run.is_remote else {})})
+        options = {k: v for k, v in call.options.items() if k not in _OWN}
+        if run.is_remote:  # a worker's threads each take a product. This machine's all work on one
+            options["threads"] = 1
+        task = _Task({**settings, **options}, owner)
         pairs = [(str(found[name]), str(stacks[name])) for name in names]
         for name, (warnings, error) in zip(
             names, run.map(task, pairs, 0.99, math.inf), strict=True
         ):
-            for warning in (*warnings, *([error] if error else [])):
+            for warning in warnings:
                 run.feedback.warning(f"{name}: {warning}")
+            if error:
+                run.feedback.warning(f"{name}: {error}")
+                failed.append(name)
             run.feedback.info(f"{name}: {'failed' if error else 'done'}.")
-            failed += [name] * bool(error)
-    # What dead workers left. Only now: drafts of products with long, alike names share a prefix.
-    for draft in {one for name in names for one in drafts_of(stacks[name])}:
-        shutil.rmtree(draft, ignore_errors=True)
+    remove_drafts(folder, owner)  # what dead workers left
     if failed:
         raise FinescaleError(
             f"{len(failed)} of {len(names)} products failed: {listed(failed)}. The log has the "
             "causes. The others are written, and a second run skips them."
         )
     return Batch(Path(output), len(names))
+
+
+def _is_to_do(run: Run, stack: Path, wanted: Mapping[str, object]) -> bool:
+    """A preview gives way to the whole. Anything else stays, with a warning if it differs."""
+    if not stack.exists():
+        return True
+    recorded = recorded_parameters(stack, "sharpenproduct")
+    if recorded is None:
+        cause = "is no stack that Finescale wrote"
+    else:
+        other = [key for key in wanted if key in recorded and recorded[key] != wanted[key]]
+        if not other:
+            return False
+        narrower = [key for key in other if key in _PREVIEW]
+        if narrower and all(wanted[key] is None for key in narrower):
+            run.feedback.info(f"'{stack.name}' is only a part of its product, so it is made anew.")
+            return True
+        cause = f"was made with another {' and '.join(map(str.upper, other))}"
+    run.feedback.warning(
+        f"'{stack.name}' {cause}. It is left as it is, and its product is skipped. Switch REPLACE "
+        "on, or choose another folder."
+    )
+    return False
 
 
 class _Noting(Silent):
@@ -74,13 +100,15 @@ class _Noting(Silent):
 @dataclass(frozen=True)
 class _Task:
     settings: Mapping[str, Any]
+    owner: str
 
     def __call__(self, paths: tuple[str, str]) -> tuple[list[str], str]:
         """The warnings, and any error."""
         product, output = map(as_seen_here, paths)
         feedback = _Noting()
         try:
-            tools.sharpenproduct(product, output, **self.settings, feedback=feedback)
+            with owned_by(self.owner):
+                tools.sharpenproduct(product, output, **self.settings, feedback=feedback)
         except FinescaleError as error:
             return feedback.warnings, str(error)
         return feedback.warnings, ""

@@ -53,7 +53,7 @@ def test_bands_of_different_scales_become_variables():
         file.descriptions, file.scales = ("red", "heat"), (0.5, 2)
     for name in ("out.nc", "plain.tif"):
         jobs.atpk("coarse.tif", 2, name)
-    np.testing.assert_array_equal(read('NETCDF:"out.nc":heat2')[0], read("plain.tif")[1])
+    np.testing.assert_array_equal(read('NETCDF:"out.nc":heat')[0], read("plain.tif")[1])
 
 
 def test_class_codes_and_names_survive_netcdf():
