@@ -27,6 +27,13 @@ def is_categorical(path: str) -> bool:
     return any(key.startswith("CLASS_") for key in _bands(path)[0][1])
 
 
+def variables_in(path: str) -> dict[str, str]:
+    """The sources of a NetCDF file's variables by name, if it has several."""
+    dataset = gdal.Open(path)
+    sources = dataset.GetSubDatasets() if dataset and not dataset.RasterCount else []
+    return {source.rpartition(":")[2]: source for source, _ in sources}
+
+
 def product_name(path: str) -> str:
     dataset = gdal.Open(path)
     return str((dataset and dataset.GetMetadataItem("FINESCALE_PRODUCT")) or "")

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from qgis.core import (
@@ -18,7 +18,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QThread
 
 from ..core.base.parameters import RasterOutput
-from .looks import is_categorical, product_name, renderer_for
+from .looks import is_categorical, product_name, renderer_for, variables_in
 from .words import tr
 
 _MODEL_OUTPUTS = ("map", "downscaled")  # the ready models' keys, which callers rely on
@@ -62,6 +62,9 @@ def present(
             source = _common_name(inputs) if inputs else product_name(path)
             # A model's intermediate layers are named after their files.
             details.name = label if source in ("", "OUTPUT") else f"{source} {label.lower()}"
+        if variables := variables_in(path):
+            _load_instead(context, path, variables)
+            return
         renderer = inputs[0].renderer() if is_alike and len(inputs) == 1 else None
         inherited = renderer.clone() if renderer and renderer.type() in _STRETCHES else None
         details.setPostProcessor(Stylist(inherited, kind.like_input))
@@ -69,6 +72,18 @@ def present(
         options = QgsRasterLayer.LayerOptions(False)
         options.skipCrsValidation = True
         _style(QgsRasterLayer(path, "", "gdal", options), None, False)
+
+
+def _load_instead(context: QgsProcessingContext, path: str, variables: Mapping[str, str]) -> None:
+    """QGIS cannot show a file of several variables as one layer."""
+    loading = context.layersToLoadOnCompletion()
+    whole = loading.pop(path)
+    for name, source in variables.items():
+        layer = QgsRasterLayer(source, f"{whole.name}: {name}", "gdal")
+        context.temporaryLayerStore().addMapLayer(layer)  # QGIS itself would load only files
+        loading[layer.id()] = QgsProcessingContext.LayerDetails(layer.name(), whole.project)
+        loading[layer.id()].forceName = True
+    context.setLayersToLoadOnCompletion(loading)
 
 
 def _common_name(layers: Sequence[QgsRasterLayer]) -> str:
@@ -104,7 +119,11 @@ def _refresh(project: QgsProject | None, path: str) -> None:
     """A layer that was loaded from this path would go on showing the old pixels."""
     layers = project.mapLayers().values() if project else ()
     for layer in layers:
-        if isinstance(layer, QgsRasterLayer) and Path(layer.source()) == Path(path):
+        source = layer.source()
+        variable = re.fullmatch(r'NETCDF:"(.*)":\w+', source)
+        if isinstance(layer, QgsRasterLayer) and Path(variable[1] if variable else source) == Path(
+            path
+        ):
             layer.dataProvider().reloadData()
-            layer.setDataSource(path, layer.name(), "gdal", QgsDataProvider.ProviderOptions())
+            layer.setDataSource(source, layer.name(), "gdal", QgsDataProvider.ProviderOptions())
             layer.triggerRepaint()

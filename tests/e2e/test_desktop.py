@@ -20,7 +20,7 @@ from qgis.PyQt.QtWidgets import QMainWindow, QMenu
 
 from finescale.algorithms import TOOLS
 from scripts.qgis_profile import ROOT
-from support import block_mean, class_map, read, scene, shares_of, write, write_pair
+from support import block_mean, class_map, opened, read, scene, shares_of, write, write_pair
 
 
 @pytest.fixture
@@ -140,6 +140,20 @@ def test_a_second_run_to_the_same_path_shows_the_new_pixels(load):
         block = layer.dataProvider().block(1, layer.extent(), 4, 4)
         assert (block.value(0, 0), layer.width()) == (pytest.approx(value), 8 * zoom)
     assert read("out.tif").mean() == pytest.approx(5)
+
+
+def test_netcdf_loads_with_its_legend_or_as_one_layer_a_variable(load):
+    write("shares.tif", shares_of(class_map((40, 40), 3), range(3), 4), 40)
+    (classes,) = load("spmhard", {"OUTPUT": "map.nc"}, FRACTIONS="shares.tif")
+    assert len(classes.renderer().classes()) == 3
+    with opened("shares.tif", "r+") as file:
+        file.descriptions, file.units = ("a", "b", "c"), ("m", "K", "K")
+    output = QgsProcessingOutputLayerDefinition(
+        str(Path("two.nc").absolute()), QgsProject.instance()
+    )
+    load("atpk", {}, COARSE="shares.tif", OUTPUT=output)
+    names = {one.name() for one in QgsProject.instance().mapLayers().values() if one.isValid()}
+    assert names == {"shares class map", *(f"shares downscaled: {name}" for name in "abc")}
 
 
 def test_a_layers_name_stays_text_in_the_error_box(application):
