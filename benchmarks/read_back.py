@@ -29,7 +29,7 @@ def clock(owner: object, name: str, spent: list[float]) -> None:
     """Has a function add its thread's CPU seconds to `spent`. A generator is run through."""
     function: Callable[..., Any] = getattr(owner, name)
 
-    def clocked(*arguments: Any) -> Iterator[None]:
+    def clocked(*arguments: Any) -> Iterator[object]:
         start = time.thread_time()
         result = function(*arguments)
         steps = list(result) if inspect.isgenerator(result) else []

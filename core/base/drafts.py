@@ -90,8 +90,11 @@ def remove_drafts(output: Path, owner: str) -> None:
 
 
 def _remove(folder: Path) -> None:
-    if not (folder / _KEPT).exists():
-        shutil.rmtree(folder, ignore_errors=True)
+    if (folder / _KEPT).exists():
+        return
+    with contextlib.suppress(OSError):  # under another name, no late task can add a file to it
+        folder = folder.replace(f"{folder}-{secrets.token_hex(4)}")
+    shutil.rmtree(folder, ignore_errors=True)
 
 
 def _is_abandoned(folder: Path) -> bool:

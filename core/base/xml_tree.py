@@ -1,6 +1,7 @@
 """Parses XML that others wrote."""
 
-from xml.etree.ElementTree import Element as Element  # nosec B405 - it only holds the result
+# ElementTree only holds the result here, and parses nothing.
+from xml.etree.ElementTree import Element as Element  # nosec B405
 from xml.etree.ElementTree import TreeBuilder  # nosec B405
 from xml.parsers import expat
 

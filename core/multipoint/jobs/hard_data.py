@@ -78,7 +78,8 @@ def with_hard_data(
 
 
 def _are_on(scene: Scene, places: Array) -> Array:
-    return ((places.T >= 0) & (scene.grid.shape > places.T)).all(axis=1)
+    (rows, columns), (height, width) = places, scene.grid.shape
+    return (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
 
 
 def _excess(values: Array, kind: Classes | Measurements, data: Conditions) -> Array:
