@@ -100,6 +100,8 @@ def survives(
             rasterio.shutil.copy(first.name, second.name, driver=driver, **whole)
         with open_dataset((second if driver == "COG" else first).name) as dataset:
             _refuse_other_layout(dataset, grid, len(bands))
+            if driver != "HFA" and not dataset.get_tag_item("BLOCK_OFFSET_0_0", "TIFF", 1):
+                raise OSError("no pixel can be written with it")  # which older GDALs pass over
             return bool(np.array_equal(dataset.read(), values))
 
 
