@@ -216,4 +216,7 @@ class Writer:
         try:
             yield
         except Exception as error:  # GDAL's errors have no public base class
-            raise self.staged.failure(gdal_message(error)) from error
+            cause = gdal_message(error)
+            if self._options:  # some fail only on a file of several blocks
+                cause += f", with CREATION_OPTIONS {spelled(self._options)}"
+            raise self.staged.failure(cause) from error
