@@ -119,7 +119,7 @@ def test_a_batch_outlives_a_worker_and_a_bad_product(cluster):
     for stack in Path("stacks").iterdir():
         np.testing.assert_array_equal(read(stack), read("expected.tif"))
     Path("downloads/cut.zip").unlink()
-    assert jobs.sharpenproducts("downloads", "stacks").written == 0
+    assert jobs.sharpenproducts("downloads", "stacks", bands="B05").written == 0
 
 
 def test_a_long_task_reports_progress_and_stops_when_cancelled(cluster):
