@@ -64,6 +64,7 @@ pictures:
 benchmark:
 	sh scripts/install_qgis.sh iproute2 python3-distributed
 	$(QGIS_PYTHON) -m benchmarks.speed
+	$(QGIS_PYTHON) -m benchmarks.read_back
 
 accuracy:
 	sh scripts/install_qgis.sh otb-bin

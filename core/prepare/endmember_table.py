@@ -38,12 +38,15 @@ _CENTRES = np.array([
 
 
 def read_endmembers(
-    path: Path, bands: Sequence[Band | str], feedback: Feedback
+    path: Path, bands: Sequence[Band | str], feedback: Feedback, typical: float = 0.0
 ) -> tuple[list[str], Array]:
-    """Names, and spectra as (class, band). Either rows or columns may be the bands."""
+    """Names, and spectra as (class, band). Either rows or columns may be the bands.
+
+    `typical` is the size that the image suggests for the table's values.
+    """
     wanted = [Band(band) if isinstance(band, str) else band for band in bands]
     text, certain = _text(path)
-    header, body = _header_and_body(path, split_rows(text))
+    header, body = _header_and_body(path, split_rows(text, path.name, typical))
     header, columns, body = _without_labels(header, body, wanted)
     values = _without_totals(_numbers(path, body), len(bands))
     header = header[: values.shape[1]]
@@ -99,10 +102,12 @@ def _header_and_body(path: Path, rows: Rows) -> tuple[list[str], Rows]:
     if not numeric:
         raise _refusal(path, "holds no table of numbers")
     first = numeric[0]
-    # Wavelengths or class codes may serve as headings.
+    # Wavelengths or class codes may serve as headings. Below the names, a blank is only a gap.
+    has_names = first > 0 and sum(map(bool, rows[first - 1])) > counts[first]
     first += (
         len(numeric) > 1
         and bool(_INDEX.fullmatch(rows[first][0]))
+        and (bool(rows[first][0]) or not has_names)
         and any(row[0] for row in rows[first + 1 :])
     )
     width = max(len(row) for row in rows[first : numeric[-1] + 1])
@@ -139,7 +144,8 @@ def _without_labels(
         not count_numbers(row[-1] for row in body)
         or (header and header[-1] and _INDEX.fullmatch(header[-1]))
     ):
-        if header and count_numbers(cells := [row[-1] for row in body]):
+        cells = [row[-1] for row in body]
+        if header and (count_numbers(cells) or not labels or _INDEX.fullmatch(header[-1])):
             labels.append((header[-1], cells))
         header, body = header[:-1], [row[:-1] for row in body]
     return header, labels, body

@@ -84,7 +84,7 @@ def as_seen_here(location: str) -> str:
     """A worker's FINESCALE_ROOTS, like Z:/data=/mnt/data;Y:/=/mnt/y, says where a folder is."""
     for pair in filter(None, os.environ.get("FINESCALE_ROOTS", "").split(";")):
         there, _, here = (one.strip().replace("\\", "/").rstrip("/") for one in pair.partition("="))
-        start = rf'(^|(?<=[":{{])|(?<=zip/)|(?<=tar/)){re.escape(there)}(?=/)'
+        start = rf'(^|(?<=[":{{,])|(?<=zip/)|(?<=tar/)){re.escape(there)}(?=/)'
         plain = location.replace("\\", "/")
         if found := re.search(start, plain, re.IGNORECASE):
             return plain[: found.start()] + here + plain[found.end() :]

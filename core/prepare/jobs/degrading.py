@@ -45,7 +45,7 @@ def degrade(
         task = _DegradeTask(
             stack, geometry, band_psfs(psf, mtf, len(stack.bands)), encoding, storage.is_total
         )
-        writer = run.create_raster(output, grid, bands, encoding)
+        writer = run.create_raster(output, grid, bands, encoding, may_lose=True)
         if not storage.is_total:
             warn_of_counts(run, stack.bands)
         run.feedback.info(f"Output grid: {grid}.")

@@ -52,7 +52,8 @@ def unmix(
         if training:
             legend, spectra = _from_polygons(run, stack, as_features(training), class_field)
         else:
-            names, spectra = _from_table(run, Path(endmembers or ""), image, given, used)
+            typical = abs((float(np.median(pixels)) - offset) / scale) if scale else 0.0
+            names, spectra = _from_table(run, Path(endmembers or ""), image, given, used, typical)
             legend = Legend.of(range(1, len(names) + 1), dict(enumerate(names, start=1)), {})
             spectra = spectra * scale + offset
         _check_endmembers(spectra, stack)
@@ -74,18 +75,18 @@ def unmix(
 
 
 def _from_table(
-    run: Run, path: Path, image: Inputs, given: list[Band], used: list[int]
+    run: Run, path: Path, image: Inputs, given: list[Band], used: list[int], typical: float
 ) -> tuple[list[str], Array]:
     """The table may list the bands that are used, those that were given, or all of the files'."""
     bands = [given[position] for position in used]
     try:
-        return read_endmembers(path, bands, run.feedback)
+        return read_endmembers(path, bands, run.feedback, typical)
     except FinescaleError:
         stored = [band for source in run.open_whole("image", image) for band in source.bands]
         for rows in (given, stored):
             if len(rows) > len(bands) and all(rows.count(band) == 1 for band in bands):
                 with contextlib.suppress(FinescaleError):
-                    names, spectra = read_endmembers(path, rows, run.feedback)
+                    names, spectra = read_endmembers(path, rows, run.feedback, typical)
                     return names, spectra[:, [rows.index(band) for band in bands]]
         raise
 

@@ -31,6 +31,7 @@ from ...raster.scene import Group, Scene
 from ..method import OUTPUT, Model
 from ..parameters import Downscaled
 from .carrying import Carried
+from .stored_misfit import stored_misfits
 from .tile_task import TileTask, as_means
 
 _FEWEST_CLEAR = 1000  # cells
@@ -55,7 +56,8 @@ def downscale(
     computed = with_colours(scene, without_palettes(run, scene.bands))
     carried = Carried.of(run.set_aside.get("coarse", {}), computed, scene.grid)
     encoding = storage.encoding(carried.bands, scene.may_have_holes or carried.stack.may_have_holes)
-    writers = {OUTPUT: run.create_raster(output, scene.grid, carried.bands, encoding)}
+    main = run.create_raster(output, scene.grid, carried.bands, encoding, may_lose=True)
+    writers = {OUTPUT: main}
     for name, product in (products or {}).items():
         if product.path:
             writers[name] = run.create_raster(product.path, scene.grid, product.bands, Encoding())
@@ -80,10 +82,13 @@ def downscale(
     layouts[OUTPUT] = computed, encoding
     task = TileTask(scene, models, layouts, storage, natural, coherent)
     totals = [Misfit() for _ in scene.bands]
-    for misfits in run.write_tiles(
+    computed_misfits = run.write_tiles(
         partial(carried.beside, task, encoding),
         writers,
         lambda size: task.bytes_needed(size) + carried.bytes_needed(size),
+    )
+    for misfits in (
+        stored_misfits(run, task, main, carried.places) if main.is_lossy else computed_misfits
     ):
         for total, misfit in zip(totals, misfits, strict=True):
             total.merge(misfit)
@@ -95,7 +100,7 @@ def downscale(
         sensor, index = sensors[position]
         with run.abridged(long and position != worst):
             if sensor.is_exact:
-                report_coherence(run, band, total, encoding, coherent)
+                report_coherence(run, band, total, encoding, coherent and not main.is_lossy)
             else:
                 report_misfit(run, band, total, sensor.noise_of(index))
     if coherent:

@@ -47,6 +47,7 @@ def test_fractions_agree_with_a_general_constrained_solver(classes, spare, seed)
         CLEAN.replace("sand\n", "sand\n,-,-\n").encode(),
         b"wood,sand\n0.5,4.5\n2.25,1\n3,0.75",
         b"class,B1,B2,B3\nwood,0.5,2.25,3\nsand,4.5,1,0.75",
+        b"B3,B2,B1,class\n0.5,2.25,3,wood\n4.5,1,0.75,sand",
         b"name,490,560,665\nwood,0.5,2.25,3\nsand,4.5,1,0.75",
         b'"wood","sand"\n"0,5","4,5"\n"2,25",1\n3,"0,75"',
     ],
@@ -122,6 +123,15 @@ LARGE = [[500, 1400, 3250], [850, 620, 4100]]
 def test_thousands_totals_and_the_order_of_bands(text):
     Path("table.csv").write_text(text)
     assert read_endmembers(Path("table.csv"), ["B1", "B2", "B3"], Log())[1].tolist() == LARGE
+
+
+@pytest.mark.parametrize("factor", [1, 1000])
+def test_the_image_tells_decimals_from_thousands(factor):
+    spectra = np.array([[1.5, 2.25, 3.125], [4.5, 1.25, 1.75]])
+    write("image.tif", np.tile(factor * spectra.mean(axis=0)[:, None, None], (1, 4, 4)))
+    np.savetxt("table.csv", spectra.T, "%.3f", ";")
+    jobs.unmix("image.tif", "out.tif", endmembers="table.csv")
+    np.testing.assert_allclose(read("out.tif"), 0.5, atol=1e-5)
 
 
 def test_a_legacy_encoding_keeps_its_accents_and_is_warned_of():

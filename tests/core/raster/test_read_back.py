@@ -14,7 +14,7 @@ from finescale.core.raster import writer
 from finescale.core.raster.encoding import Encoding
 from finescale.core.raster.grid import Grid
 from finescale.core.raster.read_back import Sample
-from support import LEFT, TOP, UTM, Log, field, files_here, opened, read, write
+from support import LEFT, TOP, UTM, Log, block_mean, field, files_here, opened, read, write
 
 GRID = Grid.north_up_at(LEFT, TOP, 10, (48, 64), UTM)
 COLLAR = np.add(*np.indices(GRID.shape)) < 30
@@ -110,3 +110,16 @@ def test_gdal_is_heard_and_kept_quiet_when_its_logger_is_silenced(caplog):
     caplog.handler.setLevel(logging.NOTSET)
     assert "COMPRES, so it is ignored" in store("out.tif", PICTURE, "COMPRES=LZW")[0]
     assert (caplog.records, logging.getLogger("rasterio._env").level) == ([], logging.NOTSET)
+
+
+@pytest.mark.parametrize("options", ["COMPRESS=JPEG", "COMPRESS=JPEG|DRIVER=COG", "NBITS=7"])
+def test_the_reported_coherence_is_the_files(options):
+    write("coarse.tif", np.where(COLLAR, 0, PICTURE), 40, dtype="uint8", nodata=0)
+    result = jobs.atpk("coarse.tif", 4, "out.tif", creation_options=options, tile_size=64)
+    with opened("out.tif") as file:
+        stored = file.read(masked=True).astype(float).filled(np.nan)
+    given = read("coarse.tif")
+    misfits = np.nanmax(abs(block_mean(stored, 4) - given), (1, 2))
+    spans = np.nanmax(given, (1, 2)) - np.nanmin(given, (1, 2))
+    assert result.coherence_error == pytest.approx(max(misfits / spans), rel=1e-4)
+    assert result.coherence_error > 0.005
