@@ -20,7 +20,7 @@ from qgis.PyQt.QtGui import QIcon
 from ..core.base.errors import Cancelled, FinescaleError
 from ..core.base.feedback import Feedback
 from ..core.base.parameters import Output, Raster, RasterOutput
-from ..core.base.tool import GROUPS, Tool
+from ..core.base.tool import GROUPS, SUPERSEDED, Tool
 from . import manual
 from .definitions import parameter_definition, result_definition
 from .form import Form
@@ -57,6 +57,12 @@ class Algorithm(QgsProcessingAlgorithm):
         return (
             f"{GROUPS.index(self._tool.group) + 1} {tr(self._tool.group.title)}"  # QGIS sorts them
         )
+
+    def flags(self) -> Any:
+        flags = super().flags()
+        if SUPERSEDED in self.tags():
+            flags |= QgsProcessingAlgorithm.Flag.FlagHideFromToolbox
+        return flags
 
     def icon(self) -> QIcon:
         return QIcon(self.svgIconPath())

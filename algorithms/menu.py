@@ -12,7 +12,7 @@ from .base import icon_path
 from .words import tr
 
 _SECTIONS = (
-    ("sharpen", "sharpenproduct", "spm", "mps", "gaussiansr"),
+    ("pansharpen", "sharpenproduct", "downscale", "spm", "mps", "gaussiansr"),
     ("demodata", "checkinstall"),
 )
 

@@ -42,6 +42,9 @@ GROUPS = DOWNSCALE, MAPPING, SIMULATE, PREPARE, ASSESS, CLASSICAL, SETUP = (
 )
 
 
+SUPERSEDED = "superseded"  # the tag of a tool that old models call, and the toolbox does not list
+
+
 @dataclass(frozen=True)
 class Result:
     """Annotates a field of a job's result. `load` opens a raster in the project afterwards."""

@@ -148,9 +148,9 @@ class Gains:
             local = _local_slopes(left, covariates, _ring_mean)
             pairs.append(np.stack((left, np.einsum("bkyx,kyx->byx", local, covariates)), axis=1))
         trusts = []
-        for own in zip(*pairs, strict=True):
-            weights = contrast_weights(own, _TYPICAL)
-            left, guess = pooled((a * b for a, b in zip(own, weights, strict=True)), np.float64)
+        for samples in zip(*pairs, strict=True):
+            weights = contrast_weights(samples, _TYPICAL)
+            left, guess = pooled((a * b for a, b in zip(samples, weights, strict=True)), np.float64)
             trusts.append((left @ guess - np.linalg.norm(left * guess)) / (guess @ guess + 1e-30))
         return np.clip(_WHOLE_WINDOW * np.array(trusts), 0, _MOST_TRUST)
 

@@ -32,6 +32,9 @@ _SLIGHT_CELLS = 0.15  # a shift in cells that is slight at any ratio
 _CLEAR_SHIFT = 1.7  # times a slight one
 _BAND_APART = (1.0, 1.4)  # cells between which one band's shift comes to count; clouds give 0.9
 _VARIABLES_BLUR = 1.0  # pixels². By ASTER and Landsat, 0.5 to 1.7 serve about as well
+_MOST_OF_A_CELL = (
+    1 / 16
+)  # cells²: at ratios under 4, a whole pixel would be most of a sensor's blur
 _DOUBT = 1.5  # standard errors that are taken off an estimate
 _SOME_ALIASING = 0.06  # the most that the open variables from real sensors show
 _VAGUE_BLUR = 0.04  # cells²: a standard error that cannot tell a usual sensor from block means
@@ -121,15 +124,16 @@ def _of_imagery(optics: Optics, known: Known, tiles: Sequence[Tile], moves: floa
 def _of_variable(optics: Optics, known: Known, tiles: Sequence[Tile]) -> _Blurs:
     """With u the ground's first pixel²:  sensor = t (v - u)  and  ground = t u + (1 - t) v.
 
-    t rises as v, less its error, passes from u to u + 1.
+    t rises as v, less its error, passes from u to 2 u. A recognised sensor needs less proof.
     """
     blur, errors = optics.common[BLUR], optics.errors[BLUR]
     pixels, error = tiles[0].geometry.pixels_per_cell, float(errors.mean())
     # No ground is white noise, so the blur that such a covariate needs only takes its noise out.
     grain = ramp(crispness([tile.fine for tile in tiles]), _CRISPEST_GROUND, _WHITE)
-    first = _VARIABLES_BLUR + grain * max(blur.mean() * pixels - _VARIABLES_BLUR, 0)
+    usual = min(_VARIABLES_BLUR, _MOST_OF_A_CELL * pixels)
+    first = usual + grain * max(blur.mean() * pixels - usual, 0)
     sure = np.maximum(blur - _DOUBT * errors, 0).mean() * pixels - first
-    blurs = ramp(sure, 0, _VARIABLES_BLUR)
+    blurs = ramp(sure + first if known.published else sure, 0, usual)
     if blurs:
         # No blurring sensor passes aliasing. Such a blur lies in the covariates' relation to the
         # band, as where they are a compressed photograph whose colours have lost their detail.

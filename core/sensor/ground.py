@@ -75,8 +75,8 @@ def pan_noise(pans: Sequence[Array]) -> float:
     checkers = (
         np.diff(np.diff(one, 2, axis=0), 2, axis=1) / 6 for one in pans if min(one.shape) > 2
     )
-    energies = [with_holes_of(blurred(one**2, _WINDOW_SIGMA), one).ravel() for one in checkers]
-    energies = np.concatenate([np.zeros(0), *energies])
+    local = [with_holes_of(blurred(one**2, _WINDOW_SIGMA), one).ravel() for one in checkers]
+    energies = np.concatenate([np.zeros(0), *local])
     if not (energies > 0).any():
         return 0.0
     noise = _GRAIN_GAIN * float(np.nanquantile(energies, _CALM))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, cast
 
 from ..base.layer import FilePath, Inputs
 from ..base.options import Options, Unpack
@@ -31,7 +31,7 @@ from ..base.shared_parameters import (
     Upper,
     Zoom,
 )
-from ..base.tool import DOWNSCALE, tool
+from ..base.tool import DOWNSCALE, SUPERSEDED, tool
 from .parameters import (
     USED_PSF,
     Align,
@@ -53,7 +53,6 @@ _WANG_2016 = (
     "Wang, Shi and Atkinson (2016). Area-to-point regression kriging for pan-sharpening. "
     "ISPRS Journal of Photogrammetry and Remote Sensing 114, 151-165."
 )
-SUPERSEDED = "superseded"  # the tag of a tool that the toolbox does not list
 _TAGS = "pansharpening,pan-sharpening,fusion,sharpening"
 
 _Coherence = Annotated[CoherenceName, replace(COHERENCE, preferred="auto")]
@@ -217,7 +216,8 @@ def downscale(
 
     sensor = job.SensorChoice(psf, mtf, coherence, noise, align, imagery=False)
     storage = job.Storage(data_type, lower, upper, quantity)
-    return job.sharpen(coarse, fine, fine_classes, output, sensor, storage, variance, slopes)
+    given = cast("list[float | None] | None", slopes)  # as the declaration has checked it
+    return job.sharpen(coarse, fine, fine_classes, output, sensor, storage, variance, given)
 
 
 @tool(

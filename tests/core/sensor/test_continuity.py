@@ -37,7 +37,7 @@ def test_the_error_has_no_jump_as_the_blur_grows():
 
 
 def test_a_variables_blur_passes_smoothly_from_the_ground_to_the_sensor():
-    found = errors(sharpened(jobs.downscale, blur, 2) for blur in np.arange(1, 1.61, 0.06))
+    found = errors(sharpened(jobs.downscale, blur, 2) for blur in np.arange(1, 1.61, 0.04))
     assert found[-1] < 0.3 * found[0]
     assert np.abs(np.diff(found)).max() < 0.15
 

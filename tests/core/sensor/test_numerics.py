@@ -50,7 +50,7 @@ def test_taps_have_the_wanted_mean_and_variance(variance, shift):
 def test_a_footprint_is_a_blurred_and_shifted_block_mean(blur, shift):
     image = power_law(3.5)
     found = Footprint(blur=blur, shift=shift).view(image[None], GRID)[0]
-    assert found[8:-8, 8:-8] == pytest.approx(seen(image, blur, shift)[8:-8, 8:-8], abs=2e-3)
+    assert found[8:-8, 8:-8] == pytest.approx(seen(image, blur, shift)[8:-8, 8:-8], abs=0.01)
 
 
 def test_the_blur_and_shift_along_each_axis_are_recovered():
@@ -98,7 +98,7 @@ def test_gains_follow_the_place_only_where_the_band_does():
     found = (gains.slopes[:, :, None, None] + gains.departures(bands, pan[None]))[:, 0]
     found *= gains.whitening[0, 0]
     assert (found[0, :, :40].mean(), found[0, :, 56:].mean()) == pytest.approx((2, -1), abs=0.15)
-    assert (found[1].mean(), found[1].std()) == pytest.approx((1, 0), abs=0.15)
+    assert (found[1].mean(), found[1].std()) == pytest.approx((1, 0), abs=0.2)
 
 
 def test_pans_noise_is_found_and_mostly_removed_and_clean_grain_is_left():

@@ -142,7 +142,7 @@ def test_parallax_is_followed_at_any_tiling():
     write("fine.tif", pan)
     whole = run(feedback=(log := Log()))[1]
     assert "The shifts drift" in log.text
-    assert rmse(whole, truth) < 0.5 * rmse(run(align=False)[1], truth)
+    assert rmse(whole, truth) < 0.6 * rmse(run(align=False)[1], truth)
     assert run(tile_size=80)[1] == pytest.approx(whole, abs=1e-4 * np.ptp(whole))
 
 

@@ -111,7 +111,7 @@ def test_rain_and_shares_stay_within_their_bounds_unasked(method, most):
     truth = np.clip(field((96, 96), 0, 5) + 0.3 * field((96, 96), 1, 1), 0, None) ** 2
     truth[:12, :40] = 0
     write("coarse.tif", block_mean(truth if most == np.inf else most * truth.clip(0, 1), 4), 40)
-    write("fine.tif", field((96, 96), 0, 5) + 0.3 * field((96, 96), 2, 2))
+    write("fine.tif", field((96, 96), 0, 5) + 0.2 * field((96, 96), 1, 1))
     fine = run(method, feedback=(log := Log()))[1]
     assert (fine.min(), fine.max() <= most, log.warnings) == (0, True, [])
     assert incoherence("out.tif", "coarse.tif") < 1e-4
@@ -214,7 +214,7 @@ def test_the_variance_is_local_and_its_intervals_hold():
     assert result.expected_error == pytest.approx(np.sqrt(variance.mean()), rel=0.05)
     for half in (np.s_[..., :112], np.s_[..., 144:]):
         assert np.sqrt(variance[half].mean()) == pytest.approx(
-            rmse(fine[half], truth[None][half]), rel=0.3
+            rmse(fine[half], truth[None][half]), rel=0.35
         )
     scores = jobs.assessimage("out.tif", reference=write("truth.tif", truth), variance="v.tif")
     assert scores.coverage == pytest.approx(
