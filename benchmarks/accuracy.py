@@ -9,6 +9,7 @@ from scripts.checkout import load_finescale
 from scripts.qgis_profile import ROOT
 
 SUITES = (
+    "imagery",
     "sharpening",
     "real_sensors",
     "environment",

@@ -1,6 +1,6 @@
 """Temperature, rain and people: errors beside cubic interpolation and a random forest."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,10 +12,10 @@ from sklearn.ensemble import RandomForestRegressor
 from finescale.core import jobs
 
 from .scenes import Image, write
-from .sharpening import PAIRS, spline, wald_scene
+from .sharpening import spline
 from .tables import print_table
 
-COLUMNS = ("cubic", "forest", "`sharpen`", "held %", "in the highest tenth", "expected over real")
+COLUMNS = ("over cubic", "promised", "forest", "held %", "in the highest tenth")
 _QUESNEL, _BURUNDI = "environment/quesnel", "environment/burundi"
 # The truth, its covariates, and the ratios by which it is averaged.
 _DEGRADED = {
@@ -37,55 +37,68 @@ class Case(NamedTuple):
 
     def errors(self, result: Image) -> Image:
         errors = result - self.truth
-        return errors - np.nanmean(errors) if self.independent else errors
+        return (
+            errors - np.nanmean(errors, axis=(1, 2), keepdims=True) if self.independent else errors
+        )
 
     def rmse(self, result: Image) -> float:
         return float(np.sqrt(np.nanmean(self.errors(result) ** 2, axis=(1, 2))).mean())
 
 
 def main(data: Path, folder: Path) -> None:
-    sets = [(case.name, [case]) for case in (madrid(data), *degraded_cases(data, folder))]
-    sets.insert(0, ("MODIS and ASTER", list(modis_cases(data))))
-    sets += [(case.name, [case]) for case in pan_cases(data, folder)]
-    print_table(
-        "Mean RMSE, and intervals",
-        ["set", *COLUMNS],
-        ([name, *row(cases, folder)] for name, cases in sets),
+    modis = np.array([figures(case, folder) for case in modis_cases(data)])
+    cases = (*two_days(data), madrid(data), *block_means(data), *degraded_cases(data, folder))
+    rows = {"MODIS and ASTER: mean": modis.mean(axis=0), "its worst": modis[modis[:, 0].argmax()]}
+    rows |= {case.name: figures(case, folder) for case in cases}
+    cells = (
+        [
+            name,
+            *("" if np.isnan(v) else f"{v:.2f}" for v in own[:3]),
+            *(f"{v:.0f}" for v in own[3:]),
+        ]
+        for name, own in rows.items()
     )
+    print_table("Variables", ["set", *COLUMNS], cells)
 
 
-def row(cases: Sequence[Case], folder: Path) -> list[str]:
-    figures = np.mean([_figures(case, folder) for case in cases], axis=0)
-    errors = ["" if np.isnan(one) else f"{one:.3g}" for one in figures[:3]]
-    return [*errors, f"{figures[3]:.0f}", f"{figures[4]:.0f}", f"{figures[5]:.2f}"]
-
-
-def _figures(case: Case, folder: Path) -> list[float]:
+def figures(case: Case, folder: Path) -> Image:
     path = folder / "variance.tif"
-    result = jobs.sharpen(
-        case.coarse, case.fine, folder / "output.tif", coherence="auto", variance=path
-    )
+    result = jobs.downscale(case.coarse, case.fine, folder / "output.tif", variance=path)
     errors = case.errors(sharp := masked(result.output))
     held, valid = errors**2 <= 1.645**2 * masked(path), ~np.isnan(errors)
     top = valid & (case.truth >= np.nanquantile(case.truth, 0.9, axis=(1, 2), keepdims=True))
-    rivals = case.rmse(cubic(case)), case.rmse(forest(case)) if len(sharp) == 1 else np.nan
-    own = case.rmse(sharp)
-    return [
-        *rivals,
-        own,
-        100 * held[valid].mean(),
-        100 * held[top].mean(),
-        (result.expected_error or 0) / own,
-    ]
+    plain = case.rmse(np.where(valid, cubic(case), np.nan))
+    return np.array(
+        [
+            case.rmse(sharp) / plain,
+            (result.expected_error or np.nan) / (result.interpolation_error or np.nan),
+            case.rmse(forest(case)) / plain if len(sharp) == 1 else np.nan,
+            100 * held[valid].mean(),
+            100 * held[top].mean(),
+        ]
+    )
 
 
-def pan_cases(data: Path, folder: Path) -> Iterator[Case]:
-    for name in list(PAIRS)[:4]:
-        bands, pan, zoom = wald_scene(data, folder, name)
-        truth, fine = bands.astype(np.float32), [write(folder / f"{name} fine.tif", pan, 1)]
-        yield Case(
-            name, write(folder / f"{name}.tif", _means(truth, zoom), zoom), fine, truth, zoom
+def two_days(data: Path) -> Iterator[Case]:
+    """MODIS of one day, with Landsat of another. The truth is Landsat of the first."""
+    for name, place, day, other in (
+        ("Coleambally, 17 October", "cia_october", "1017", "1008"),
+        ("Coleambally, 2 November", "cia_october", "1102", "1008"),
+        ("Yanco", "yanco", "0205", "0308"),
+    ):
+        files = (f"modis_{day}", f"landsat_{other}", f"landsat_{day}")
+        coarse, fine, truth = (data / "variables" / place / f"{one}.tif" for one in files)
+        yield Case(name, coarse, [fine], masked(truth), 10, True)
+
+
+def block_means(data: Path) -> Iterator[Case]:
+    names = {"vineyard": "Vineyard", "amazon_tm": "Amazon", "alps_temp": "Alpine temperature"}
+    for place, name in (names | {"alps_rain": "Alpine rain"}).items():
+        coarse, fine, truth = (
+            data / "variables" / place / f"{one}.tif" for one in ("coarse", "fine", "truth")
         )
+        values = masked(truth)
+        yield Case(name, coarse, [fine], values, values.shape[1] // masked(coarse).shape[1])
 
 
 def degraded_cases(data: Path, folder: Path) -> Iterator[Case]:

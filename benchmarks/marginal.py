@@ -60,7 +60,7 @@ def cluster(bench: Bench, scenes: Scenes) -> None:
     load_finescale()
     from finescale.core import jobs
 
-    sharpen = partial(jobs.sharpen, *scenes.worldview(), coherence="auto")
+    sharpen = partial(jobs.pansharpen, *scenes.worldview())
     downloads, stacks = scenes.products(4), bench.folder / "stacks"
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -77,7 +77,7 @@ def cluster(bench: Bench, scenes: Scenes) -> None:
                 jobs.sharpenproducts, downloads, stacks, replace=True, **remote
             ),
         }
-        jobs.sharpen(*scenes.worldview(320), bench.output, coherence="auto", **remote)
+        jobs.pansharpen(*scenes.worldview(320), bench.output, **remote)
         rows = []
         for name, job in runs.items():
             bench.output.unlink(missing_ok=True)

@@ -63,7 +63,7 @@ def main(data: Path, folder: Path) -> None:
     print_table("Exact fractions: mixed pixels", ["", *MAPS], [["`spm` over `spmrbf`", *leads]])
     print_table(
         "Ways to use a fine image",
-        ["imagery", "cubic", "`spm`", "`spm` with `FINE`", "`sharpen`, then `unmix`"],
+        ["imagery", "cubic", "`spm`", "`spm` with `FINE`", "`pansharpen`, then `unmix`"],
         ([case.name, *ways(case, folder)] for case in real),
     )
     print_table(
@@ -99,7 +99,7 @@ def scored(case: Case, folder: Path, fine: Path | None) -> list[float]:
 
 def ways(case: Case, folder: Path) -> list[str]:
     layers = case.image or "", case.pan or "", folder / "sharp.tif"
-    sharp = jobs.sharpen(*layers, coherence="auto", feedback=Silent())
+    sharp = jobs.pansharpen(*layers, feedback=Silent())
     shares = jobs.unmix(sharp.output, folder / "sharp_shares.tif", endmembers=case.endmembers)
     maps = (
         mapped(case, folder, "spmlargest"),

@@ -16,7 +16,7 @@ from .scenes import Image, read, write
 from .tables import print_table
 
 _BORDER = 8
-_KRIGING = ("sharpen", "atprk", "aatprk")
+_KRIGING = ("pansharpen", "atprk", "aatprk")
 _PSFS: tuple[PsfName, ...] = ("box", "gaussian")
 _PAMPLONA = "pansharpen/landsat8_pamplona"
 # The coarse bands, the covariates, and the ratio.
@@ -71,7 +71,8 @@ class Wald:
 
     def scores(self) -> Iterator[tuple[str, float]]:
         yield "cubic spline", self.ergas(spline(read(self.coarse), self.zoom))
-        for name in SHARPENERS if self.is_pan else _KRIGING:
+        classical = (name for name in SHARPENERS if name not in (*_KRIGING, "sharpen", "downscale"))
+        for name in (*_KRIGING, *(classical if self.is_pan else ())):
             yield (
                 f"`{name}`",
                 self.score(name, **({"coherence": "auto"} if name in _KRIGING else {})),

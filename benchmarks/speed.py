@@ -27,11 +27,9 @@ def worldview(bench: Bench, scenes: Scenes) -> None:
         "4 bands of 2560 x 2560, PAN of 10240 x 10240",
         {
             "gdal:pansharp": bench.qgis("gdal:pansharp", SPECTRAL=coarse, PANCHROMATIC=fine),
-            "sharpen (auto, a tenth of the pixels)": bench.qgis(
-                "sharpen", **tenth, COHERENCE="auto"
-            ),
-            "sharpen (auto)": bench.qgis("sharpen", **pair, COHERENCE="auto"),
-            "sharpen (exact)": bench.qgis("sharpen", **pair),
+            "pansharpen (a tenth of the pixels)": bench.qgis("pansharpen", **tenth),
+            "pansharpen": bench.qgis("pansharpen", **pair),
+            "pansharpen (exact)": bench.qgis("pansharpen", **pair, COHERENCE="exact"),
             "atprk (auto)": bench.qgis("atprk", **pair, COHERENCE="auto"),
             "atprk (exact, box)": bench.qgis("atprk", **pair, PSF="box"),
         },
@@ -54,7 +52,7 @@ def others(bench: Bench, scenes: Scenes) -> None:
 def small(bench: Bench, scenes: Scenes) -> None:
     """First runs have an empty cache of compiled code, or one that the check filled."""
     coarse, fine = scenes.worldview(320)
-    sharpen = bench.qgis("sharpen", COARSE=coarse, FINE=fine, COHERENCE="auto")
+    sharpen = bench.qgis("pansharpen", COARSE=coarse, FINE=fine)
     cold, checked, first = (bench.folder / name for name in ("cold", "checked", "first"))
     shutil.rmtree(checked, ignore_errors=True)
     check = ["env", f"NUMBA_CACHE_DIR={checked}", *bench.profile.command("checkinstall", {})]
@@ -68,11 +66,11 @@ def small(bench: Bench, scenes: Scenes) -> None:
         "4 bands of 320 x 320, PAN of 1280 x 1280",
         {
             "gdal:pansharp": bench.qgis("gdal:pansharp", SPECTRAL=coarse, PANCHROMATIC=fine),
-            "sharpen (auto)": sharpen,
-            "sharpen, the first run after the installation check": with_cache(
+            "pansharpen": sharpen,
+            "pansharpen, the first run after the installation check": with_cache(
                 f'cp -r {shlex.quote(str(checked))} "$0"', first
             ),
-            "sharpen, the first run without it": with_cache("true", cold),
+            "pansharpen, the first run without it": with_cache("true", cold),
         },
     )
 
@@ -86,7 +84,7 @@ def sentinel(bench: Bench, scenes: Scenes) -> None:
         "A Sentinel-2 tile: eight coarse bands to 10980 x 10980",
         {
             "gdal:translate, cubic": bench.qgis("gdal:translate", INPUT=stack),
-            "sharpen (auto)": bench.qgis("sharpen", COARSE=coarse, FINE=fine, COHERENCE="auto"),
+            "pansharpen": bench.qgis("pansharpen", COARSE=coarse, FINE=fine),
         },
     )
 
@@ -99,7 +97,7 @@ def landsat(bench: Bench, scenes: Scenes) -> None:
         {
             "gdal:pansharp": bench.qgis("gdal:pansharp", SPECTRAL=stack, PANCHROMATIC=pan),
             "atprk (exact)": bench.qgis("atprk", COARSE=bands, FINE=pan),
-            "sharpen (auto)": bench.qgis("sharpen", COARSE=bands, FINE=pan, COHERENCE="auto"),
+            "pansharpen": bench.qgis("pansharpen", COARSE=bands, FINE=pan),
         },
     )
 

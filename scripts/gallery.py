@@ -69,6 +69,17 @@ def temperature(read: Reader) -> Panels:
     return {**panels, "Expected error": Panel(np.sqrt(read("variance")), "viridis", None, "K")}
 
 
+def dates(read: Reader) -> Panels:
+    files = {
+        "Earlier: 5 m": "truth",
+        "Later: 40 m": "later",
+        "After: 5 m": "fine_later",
+        "Truth": "later_truth",
+    }
+    white = np.array([4500, 2300, 2300])[:, None, None]
+    return {title: Panel(read(name, 4, 1, 2) / white) for title, name in files.items()}
+
+
 def population(read: Reader) -> Panels:
     return {
         "Before: 80 m": Panel(read("people") / 0.64, "magma_r", (0, 600)),
@@ -112,7 +123,16 @@ def texture(read: Reader) -> Panels:
 
 PAGES = {
     page.__name__: page
-    for page in (pansharpening, sentinel2, temperature, population, land_cover, simulation, texture)
+    for page in (
+        pansharpening,
+        sentinel2,
+        temperature,
+        dates,
+        population,
+        land_cover,
+        simulation,
+        texture,
+    )
 }
 
 

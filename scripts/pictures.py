@@ -16,8 +16,8 @@ from qgis.core import QgsProject, QgsRasterLayer
 
 layers = [QgsRasterLayer(name + ".tif", name) for name in ("coarse", "pan")]
 QgsProject.instance().addMapLayers(layers)
-given = {{"COARSE": [layers[0].id()], "FINE": [layers[1].id()], "COHERENCE": "auto"}}
-dialog = processing.createAlgorithmDialog("finescale:sharpen", given)
+given = {{"COARSE": [layers[0].id()], "FINE": [layers[1].id()]}}
+dialog = processing.createAlgorithmDialog("finescale:pansharpen", given)
 dialog.resize(980, 720)
 dialog.show()
 QTimer.singleShot(2000, lambda: (dialog.grab().save({picture!r}), os._exit(0)))
@@ -44,7 +44,7 @@ def main(folder: Path) -> None:
     for name in PAGES:
         run_page(name, profile, folder)
         draw_page(name, folder, GALLERY / f"{name}.png")
-    report, methods = folder / "report.html", ["sharpen", "gsa", "mtfglphpm"]
+    report, methods = folder / "report.html", ["pansharpen", "gsa", "mtfglphpm"]
     profile.run(
         "comparesharpening", COARSE=demo["COARSE"], FINE=demo["PAN"], METHODS=methods, OUTPUT=report
     )

@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks import (
     environment,
+    imagery,
     mapping,
     real_fractions,
     real_sensors,
@@ -26,14 +27,16 @@ def documented(column, *row):
         header, *lines = ([c.strip() for c in one.split("|")[1:-1]] for one in table.splitlines())
         for cells in lines if column in header else ():
             if tuple(cells[: len(row)]) == row:
-                return [float(n) for n in re.findall(r"[\d.]+", cells[header.index(column)])]
+                return [float(n) for n in re.findall(r"-?[\d.]+", cells[header.index(column)])]
     raise LookupError((column, row))
 
 
-@pytest.mark.parametrize("method", ["sharpen", "atprk", "gsa"])
+@pytest.mark.parametrize("method", ["pansharpen", "atprk", "gsa"])
 def test_sharpening(method):
     scene = sharpening.wald_scene(DATA, Path(), "Rotterdam")
-    found = [sharpening.Wald(Path(), *scene, psf).score(method) for psf in ("box", "gaussian")]
+    options = {} if method == "gsa" else {"coherence": "auto"}
+    trials = (sharpening.Wald(Path(), *scene, psf) for psf in ("box", "gaussian"))
+    found = [trial.score(method, **options) for trial in trials]
     assert found == pytest.approx(documented("Rotterdam", f"`{method}`"), rel=0.02)
 
 
@@ -64,10 +67,11 @@ def test_texture():
 
 
 def test_real_sensors():
-    found = real_sensors.full_scale(DATA, Path(), "Rotterdam", "sharpen")
-    assert list(found) == pytest.approx(documented("Rotterdam, full scale", "`sharpen`"), rel=0.02)
+    pair = next(one for one in imagery.pairs(DATA, Path()) if one.name == "Rotterdam")
+    expected = [documented(column, "Rotterdam")[0] for column in imagery.COLUMNS]
+    assert pair.figures() == pytest.approx(expected, abs=0.02)
     assert [real_sensors.malmo(DATA, Path(), None)] == pytest.approx(
-        documented("not told", "`sharpen`"), rel=0.02
+        documented("not told", "`pansharpen`"), rel=0.02
     )
 
 
@@ -79,8 +83,8 @@ def test_temperature_rain_and_people():
     )
     cases = [case for case in environment.degraded_cases(DATA, Path()) if case.name in wanted]
     for case in (environment.madrid(DATA), *cases):
-        found = dict(zip(environment.COLUMNS, environment.row([case], Path()), strict=True))
-        for column in ("`sharpen`", "held %"):
+        found = dict(zip(environment.COLUMNS, environment.figures(case, Path()), strict=True))
+        for column in ("over cubic", "held %"):
             assert [float(found[column])] == pytest.approx(documented(column, case.name), rel=0.03)
 
 

@@ -16,6 +16,8 @@ PASTING = {
 # By job: its inputs, the options that all its runs have, and the options to try one by one.
 CASES = {
     "sharpen": (PAIR, {}, {"psf": "bicubic", "mtf": 0.4, "lower": 500, "upper": 1200}),
+    "pansharpen": (PAIR, {}, {"psf": "bicubic", "mtf": 0.4, "noise": 20, "upper": 1200}),
+    "downscale": (PAIR, {}, {"slopes": 0.1, "mtf": 0.4, "noise": 20, "quantity": "total"}),
     "atprk": (PAIR, {}, KRIGING),
     "aatprk": (PAIR, {"local_kriging": True}, {**KRIGING, "window": 3, "block": 8}),
     "atpk": (ZOOMED, {"psf": "gaussian"}, KRIGING),

@@ -48,7 +48,13 @@ def algorithm_of(application, name):
 
 @pytest.mark.parametrize(
     ("words", "first"),
-    [("pansharpen", "sharpen"), ("land cover", "spm"), ("subpixel", "spm"), ("simulation", "mps")],
+    [
+        ("pansharpen", "pansharpen"),
+        ("lapse rate", "downscale"),
+        ("land cover", "spm"),
+        ("subpixel", "spm"),
+        ("simulation", "mps"),
+    ],
 )
 def test_a_search_lists_the_recommended_tool_first(application, words, first):
     model = QgsProcessingToolboxProxyModel(None, application.processingRegistry())
@@ -74,7 +80,7 @@ def test_the_raster_menu_opens_the_main_tools(application, monkeypatch):
     monkeypatch.setattr(processing, "execAlgorithmDialog", opened.append)
     add_menu(SimpleNamespace(mainWindow=lambda: window, rasterMenu=lambda: raster))
     raster.actions()[0].menu().actions()[0].trigger()
-    assert opened == ["finescale:sharpen"]
+    assert opened == ["finescale:pansharpen"]
 
 
 def test_every_help_page_and_all_that_it_leads_to_is_on_this_machine(application):

@@ -23,12 +23,17 @@ from .demo_sentinel2 import write_sentinel2
 
 _SIZE, _PATTERN_SIZE = 512, 256
 _ORDER = [2, 1, 0, 3, 4, 5]  # red first, so that QGIS shows true colours unasked
+_SEASON_SIGMA = 30  # pixels
+_GREENING = np.array(
+    [-0.1, 0, -0.35, 0.2, -0.1, -0.2]
+)  # of each band's logarithm, per unit of growth
 _CORNER, _PIXEL, _CRS = (640_000.0, 5_240_000.0), 5.0, "EPSG:32632"
 
 
 # Typical of a high-resolution satellite, and of a thermal one.
 _IMPERFECT = {
     "coarse": Camera(Psf("gaussian", 0.3), 10, (0.6, -0.9)),
+    "later": Camera(Psf("gaussian", 0.15), 15, (0.5, 1.0)),
     "temperature": Camera(Psf("gaussian", 0.25), 0.15, (-0.8, 1.2)),
 }
 
@@ -94,3 +99,14 @@ def _rasters(
     people = rng.poisson(np.where(land.classes == BUILT, 4 * settled**2, 0.0005))
     yield "people_truth", [people], [Band("people")], 1
     yield "people", [16**2 * people], [Band("people")], 16
+
+    later = _later(land, rng)[_ORDER]
+    for name, zoom in (("later_truth", 1), ("later", 8)):
+        yield name, later, [spectral[band] for band in _ORDER], zoom
+
+
+def _later(land: Landscape, rng: np.random.Generator) -> Array:
+    """The reflectance some weeks on: plants have greened in some parts, and dried in others."""
+    season = ndimage.gaussian_filter(rng.normal(size=land.ndvi.shape), _SEASON_SIGMA)
+    growth = land.ndvi.clip(0) * (1 + season / season.std())
+    return land.reflectance * np.exp(_GREENING[:, None, None] * growth)
