@@ -65,6 +65,23 @@ _Bands = Annotated[
         "or 1999-07. If empty, all.",
     ),
 ]
+_FineBands = Annotated[
+    str | int | Sequence[str | int],
+    Words(
+        "Bands of the fine layers",
+        "Which of them to use: numbers, ranges or names, like 2-4,B8. If empty, all.",
+        advanced=True,
+    ),
+]
+_CoarsePixelSize = Annotated[
+    float,
+    Number(
+        "True size of the coarse pixels",
+        "For coarse layers that came resampled to smaller pixels: the size that they were measured "
+        "at, in the layers' map units. If empty, they are taken as they are stored.",
+        advanced=True,
+    ),
+]
 
 
 class Options(RunOptions, total=False):
@@ -72,6 +89,8 @@ class Options(RunOptions, total=False):
     mask: _Mask | None
     invert_mask: _Invert
     bands: _Bands | None
+    fine_bands: _FineBands | None
+    coarse_pixel_size: _CoarsePixelSize | None
     nodata: (
         Annotated[
             float,
@@ -124,9 +143,11 @@ OPTIONS = {
 # A tool takes these only if its dialog shows them.
 AREA = ("extent", "mask", "invert_mask")
 SELECTION = (*AREA, "bands")
+# A tool takes these by its inputs: see `tool`.
+OF_INPUTS = ("fine_bands", "coarse_pixel_size")
 DECODING = ("nodata", "alpha")
 # Those that change a result, so that its metadata records them.
-RECORDED = (*SELECTION, *DECODING)
+RECORDED = (*SELECTION, *OF_INPUTS, *DECODING)
 # What a dialog shows of them.
 READING = (*DECODING, "threads", "scheduler")
 WRITING = (*READING, "creation_options")

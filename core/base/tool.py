@@ -5,7 +5,7 @@ import functools
 import inspect
 import itertools
 import traceback
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from typing import Annotated, Any, Literal, TypeVar, cast, get_args, get_origin
 from ..setup.requirements import advice, faulty_packages
 from .docstrings import description, documented
 from .errors import FinescaleError
-from .options import OPTIONS, RECORDED, SELECTION, WRITING
+from .options import OF_INPUTS, OPTIONS, RECORDED, SELECTION, WRITING
 from .parameters import Kind, Output, Parameter
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -103,10 +103,12 @@ def tool(
             if key != "options"
             for bare in [one.default is one.empty]
         }
+        offered = [*shared, *_options_of_inputs(own, group)]
         options = {
             key: one
             for key, one in OPTIONS.items()
-            if "options" in signature.parameters and (key in shared or key not in SELECTION)
+            if "options" in signature.parameters
+            and (key in offered or key not in (*SELECTION, *OF_INPUTS))
         }
         emptiable = {key for key, one in own.items() if getattr(one.kind, "may_be_empty", False)}
         results = _results(signature.return_annotation)
@@ -121,14 +123,15 @@ def tool(
                 for key, one in (own | options).items()
                 if key in RECORDED or not (key in OPTIONS or isinstance(one.kind, Output))
             }
-            token = current_call.set(Call(name, recorded, {key: values[key] for key in OPTIONS}))
+            passed = {key: values[key] for key in OPTIONS if key in options or key not in OF_INPUTS}
+            token = current_call.set(Call(name, recorded, passed))
             try:
                 with packages():
                     return function(**{key: values[key] for key in own})
             finally:
                 current_call.reset(token)
 
-        shown = [*own.values(), *(options[key] for key in shared if options)]
+        shown = [*own.values(), *(options[key] for key in offered if options)]
         shown = [one for one in shown if one.name not in hidden and type(one.kind) is not Kind]
         vars(job)["tool"] = Tool(
             name,
@@ -148,6 +151,13 @@ def tool(
         return cast(Function, job)
 
     return declare
+
+
+def _options_of_inputs(own: Collection[str], group: Group) -> Iterator[str]:
+    if "fine" in own:
+        yield "fine_bands"
+    if "coarse" in own and group is DOWNSCALE:
+        yield "coarse_pixel_size"
 
 
 def tools_in(namespace: Mapping[str, object]) -> list[Tool]:

@@ -1,5 +1,6 @@
-"""Applies EXTENT, MASK and BANDS to a job's main input, and sets bands of codes aside."""
+"""Applies EXTENT, MASK, BANDS and FINE_BANDS to a job's inputs, and sets bands of codes aside."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -22,6 +23,8 @@ class Selection:
     masks: Sequence[Source | Features]
     invert: bool
     bands: Sequence[str] | None
+    fine_bands: Sequence[str] | None
+    coarse_pixel_size: float | None
     feedback: Feedback
 
     @classmethod
@@ -33,7 +36,13 @@ class Selection:
             raise FinescaleError("INVERT_MASK needs a MASK. Give one, or switch it off.")
         masks = [] if not mask else [as_features(mask)] if is_vector(mask) else opener(mask)
         feedback = options.get("feedback") or Feedback()
-        return cls(options.get("extent"), masks, invert, options.get("bands"), feedback)
+        extent, size = options.get("extent"), options.get("coarse_pixel_size")
+        if size is not None and not 0 < size < math.inf:
+            raise FinescaleError(
+                f"COARSE_PIXEL_SIZE is {size:g}. Give a positive size, or clear it."
+            )
+        bands, fine_bands = options.get("bands"), options.get("fine_bands")
+        return cls(extent, masks, invert, bands, fine_bands, size, feedback)
 
     def positions(self, names: Sequence[str]) -> list[int]:
         return chosen_positions(self.bands, names) if self.bands else list(range(len(names)))
@@ -45,6 +54,12 @@ class Selection:
             sources = of_positions(sources, self.positions(names))
         refuse_tiles(sources)
         return sources
+
+    def of_fine_bands(self, sources: list[Source]) -> list[Source]:
+        if not self.fine_bands:
+            return sources
+        names = [searchable_name(band) for source in sources for band in source.bands]
+        return of_positions(sources, chosen_positions(self.fine_bands, names, "FINE_BANDS"))
 
     def cropped(self, source: Source, block: int = 1) -> Source:
         return within(source, self.extent, block) if self.extent else source

@@ -1,7 +1,7 @@
 """The pieces of a scene from which a method is fitted."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
@@ -9,13 +9,14 @@ from typing import TypeVar
 import numpy as np
 
 from ..base.errors import FinescaleError
-from ..numerics.tile import GOLDEN, Tile, Window
+from ..numerics.tile import GOLDEN, Geometry, Tile, Window
 from ..raster.layer_lists import MOSAIC_ADVICE
 from ..raster.scene import Group, Scene
 from ..raster.stack import Stack
 from .runner import SAMPLING_SEED, Run
 
 Item = TypeVar("Item")
+Piece = TypeVar("Piece", bound=Tile)
 
 MOST_COVARIATES = 128
 MOST_CELLS = 1 << 18
@@ -35,6 +36,18 @@ def check_covariates(fine: Stack) -> None:
 def sample(
     run: Run, scene: Scene, group: Group, until: float, wanted: int = MOST_CELLS
 ) -> list[Tile]:
+    """Of the scene as it is stored."""
+    return sample_with(partial(scene.read, group), run, scene, group, until, wanted)
+
+
+def sample_with(
+    read: Callable[[Geometry], Piece],
+    run: Run,
+    scene: Scene,
+    group: Group,
+    until: float,
+    wanted: int = MOST_CELLS,
+) -> list[Piece]:
     """The whole scene if it is small, else patches spread evenly over it.
 
     Patches are drawn until they hold enough valid cells, so sparse data is still found. Any
@@ -46,8 +59,8 @@ def sample(
     side = min(_SIDE, max(12, math.isqrt(wanted // 4)))
     small = math.prod(geometry.cells.shape) <= wanted
     waiting = [geometry.cells] if small else _spread_evenly(list(geometry.cells.split(side)))
-    task = partial(_read, scene, group)
-    found: list[tuple[int, Tile]] = []
+    task = partial(_read, read, geometry)
+    found: list[tuple[int, Piece]] = []
     any_coarse, most_tiles = False, 2 * math.ceil(wanted / side**2)
     while waiting and (total := sum(count for count, _ in found)) < 0.75 * wanted:
         count = max(4, (wanted - total) // side**2)
@@ -74,7 +87,7 @@ def sample(
         )
     # An empty group beside others is fitted to nothing, and gives empty bands.
     corner = geometry.around(Window(range(1), range(1)), 0)
-    tiles = [tile for _, tile in found] or [scene.read(group, corner)]
+    tiles = [tile for _, tile in found] or [read(corner)]
     return [tiles[index] for index in _spread_evenly(range(len(tiles)))]
 
 
@@ -85,11 +98,13 @@ def _spread_evenly(items: Sequence[Item]) -> list[Item]:
     return [items[index] for index in np.argsort(keys)]
 
 
-def _read(scene: Scene, group: Group, cells: Window) -> tuple[Tile | None, int, bool]:
+def _read(
+    read: Callable[[Geometry], Piece], whole: Geometry, cells: Window
+) -> tuple[Piece | None, int, bool]:
     """The tile if it is of use, its number of usable cells, and whether any cell is valid."""
-    tile = scene.read(group, group.geometry.around(cells, 0))
+    tile = read(whole.around(cells, 0))
     valid = int(np.count_nonzero(~np.isnan(tile.coarse).all(axis=0)))
-    share = 1 - float(np.isnan(tile.fine[0]).mean()) if len(tile.fine) else 1.0
+    share = 1 - float(np.isnan(tile.fine).all(axis=0).mean()) if len(tile.fine) else 1.0
     usable = math.ceil(valid * share)
     return replace(tile, geometry=tile.geometry.local()) if usable else None, usable, valid > 0
 

@@ -6,12 +6,14 @@ It is clip(image + H' x) for some x on the cells. Where the data allow none, the
 import math
 
 import numpy as np
+from scipy.sparse import kron
 
 from ..base.cancelling import checkpoint
 from ..numerics.filters import zeroed
 from ..numerics.jit import kernel
 from ..numerics.tile import Array
 from .coherence import solve_complete, spreader
+from .levelling import level
 from .sensor import Sensor
 
 Bounds = tuple[float, float]
@@ -40,6 +42,16 @@ def make_bounded(
     if noisy:
         np.clip(image, low, high, out=image)
         return
+    if sensor.psf.kind == "box":
+        means, cover = sensor.degrade_with_cover(image.astype(np.float64))
+        sums = means if cover is None else means * cover
+        level(image, kron(*sensor.footprints, format="csr"), sums, bounds)
+        return
+    _bound_under_wide_psf(image, sensor, bounds, tolerance)
+
+
+def _bound_under_wide_psf(image: Array, sensor: Sensor, bounds: Bounds, tolerance: float) -> None:
+    low, high = bounds
     valid, means = ~np.isnan(image), sensor.degrade_with_cover(image)
     cover = 1 if means[1] is None else np.maximum(means[1], 1e-6)
     wanted = zeroed(means[0].clip(low, high) - means[0]) * cover

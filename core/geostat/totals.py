@@ -1,27 +1,21 @@
 """Counts, which the fine pixels share instead of averaging to them."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
-from ..base.cancelling import checkpoint
-from ..numerics.filters import zeroed
-from ..numerics.regression import reciprocal
-from ..numerics.separable import Separable
 from ..numerics.tile import Array, Geometry
 from .bounds import Bounds
-from .psf import BOX
+from .levelling import level
+from .overlay import Overlay, ParallelOverlay, valid_means
 
-_WHOLE = 0.99
-_MOST_ITERATIONS = 300
+_WHOLE = 0.9999  # of a pixel: the rest is rounding in the geotransforms
 
 
 def cell_totals(image: Array, geometry: Geometry) -> Array:
     """Each pixel counts with the share of it that lies in the cell. NaN where none is valid."""
-    areas, valid = _areas(geometry), ~np.isnan(image)
-    sums = areas(np.where(valid, image, 0).astype(np.float64))
-    return np.where(areas(valid.astype(np.float32)) > 0, sums, np.nan)
+    means, room = valid_means(ParallelOverlay(geometry), image)
+    return means * room
 
 
 @dataclass(frozen=True)
@@ -32,46 +26,47 @@ class Totals:
     Where a cell reaches off the fine grid, so does a share of its total.
     """
 
-    geometry: Geometry
+    overlay: Overlay
     usable: Array
+    blank: Array  # the pixels that are nodata. The others that are not usable hold 0
     means: Array  # over each cell's usable pixels
     inside: Array  # what those add up to
 
     @classmethod
-    def of(cls, coarse: Array, fine: Array, geometry: Geometry) -> "Totals":
-        areas, shares = _areas(geometry), _shares(geometry)
-        valid = ~np.isnan(fine[0]) if len(fine) else np.ones(geometry.pixels.shape, bool)
-        usable = valid & (shares((~np.isnan(coarse)).astype(np.float32)) > _WHOLE)
-        crowded_out = (areas(usable.astype(np.float32)) == 0) & ~np.isnan(coarse)
-        usable |= valid & (shares(crowded_out.astype(np.float32)) > 0)
-        room = areas(usable.astype(np.float64))
-        beyond = np.maximum(geometry.pixels_per_cell - areas(np.ones(usable.shape)), 0)
+    def of(
+        cls, coarse: Array, valid: Array, overlay: Overlay, cut: Array | None = None
+    ) -> "Totals":
+        """Only the `valid` pixels may take any. `cut` marks cells that have data, but are left out.
+
+        A pixel that reaches onto one of those is not empty, and so it is nodata.
+        """
+        known = ~np.isnan(coarse)
+        usable = valid & (overlay.spread(known) > _WHOLE)
+        on_grid = overlay.sums(np.ones(usable.shape))
+        # At the fine grid's edge, a cell may have only a sliver, and that holds next to nothing.
+        crowded_out = known & (overlay.sums(usable) == 0) & (2 * on_grid > overlay.areas)
+        usable |= valid & (overlay.spread(crowded_out) > 0)
+        room = overlay.sums(usable)
+        beyond = np.maximum(overlay.areas - on_grid, 0)
         means = coarse / np.where(room > 0, room + beyond, np.nan)
-        return cls(geometry, usable, means.astype(coarse.dtype), means * room)
+        blank = ~valid if cut is None else ~valid | (~usable & (overlay.spread(cut) > 0))
+        return cls(overlay, usable, blank, means.astype(coarse.dtype), means * room)
 
-    def meet(self, image: Array, bounds: Bounds) -> None:
-        """Mend an image that nearly has the means, in place, even in barely covered cells."""
-        areas, shares, holes = _areas(self.geometry), _shares(self.geometry), np.isnan(image)
-        free = self.usable & ~holes
+    def meet(self, image: Array, bounds: Bounds, barren: Array | None = None) -> None:
+        """Mend an image that nearly has the means, in place, even in barely covered cells.
+
+        The `barren` pixels hold 0, unless a cell with a count has no others.
+        """
+        image[self.blank] = np.nan
+        valid = ~np.isnan(image)
+        empty = valid & ~self.usable
         if bounds[0] == 0:
-            free &= shares((self.inside == 0).astype(np.float32)) == 0
-        values, room = np.where(free, image, 0).astype(np.float64), areas(free.astype(np.float64))
-        enough = 1e-6 * (np.abs(self.inside) + 1e-2 * np.fmax.reduce(np.abs(self.inside), None))
-        for _ in range(_MOST_ITERATIONS):
-            short = np.where(room > 0, self.inside - areas(values), np.nan)
-            if not (np.abs(short) > enough).any():
-                break
-            checkpoint()
-            values = np.clip(values + shares(zeroed(short * reciprocal(room))), *bounds) * free
-        image[:] = np.where(holes, np.nan, values)
-
-
-@lru_cache(maxsize=8)
-def _areas(geometry: Geometry) -> Separable:
-    """Of (cell, pixel), in pixels."""
-    return Separable(*(BOX.matrix(axis) * axis.ratio for axis in geometry))
-
-
-@lru_cache(maxsize=8)
-def _shares(geometry: Geometry) -> Separable:
-    return Separable(*(matrix.T.tocsr() for matrix in _areas(geometry)))
+            empty |= valid & (self.overlay.spread(self.inside == 0) > 0)
+            if barren is not None:
+                stranded = (self.inside > 0) & (
+                    self.overlay.sums(valid & ~empty & ~barren) < _WHOLE
+                )
+                empty |= valid & barren & (self.overlay.spread(stranded) == 0)
+        image[empty] = np.nan
+        level(image, self.overlay.matrix, self.inside, bounds)
+        image[empty] = 0

@@ -26,6 +26,8 @@ class Misfit:
     count: int = 0
     least: float = math.inf  # of the fine values
     unplaced: float = 0.0  # of totals
+    exceeding: int = 0  # pixels, at which it exceeds the band that it may be a part of
+    excess: float = 0.0  # the most by which it does
 
     @classmethod
     def of(cls, degraded: Array, coarse: Array, seen: Array) -> "Misfit":
@@ -43,6 +45,10 @@ class Misfit:
         self.error = max(self.error, other.error)
         self.low, self.high = min(self.low, other.low), max(self.high, other.high)
         self.least, self.unplaced = min(self.least, other.least), self.unplaced + other.unplaced
+        self.exceeding, self.excess = (
+            self.exceeding + other.exceeding,
+            max(self.excess, other.excess),
+        )
         self.squares, self.count = self.squares + other.squares, self.count + other.count
 
     @property
@@ -109,5 +115,6 @@ def warn_of_losses(
     if lost := [band.name for band, one in pairs if one.unplaced]:
         run.feedback.warning(
             f"{listed(lost)}: a total of {sum(one.unplaced for one in misfits):.6g} lies where the "
-            "fine layers have no data, and is not in the result. Fill or extend those layers."
+            "fine layers have no data or MASK leaves no pixel, and is not in the result. Fill or "
+            "extend those layers, or narrow the mask."
         )

@@ -7,21 +7,17 @@ from functools import partial
 import numpy as np
 
 from ..base.errors import FinescaleError
-from ..base.layer import Band, Inputs
+from ..base.layer import Band
 from ..base.parameters import NumberList, numbers
 from ..engine.runner import Run
 from ..geostat.psf import Psf, band_psfs
 from ..numerics.tile import Array, Tile
-from ..raster.enlargement import Repeats, by_enlargement
 from ..raster.scene import Group, Scene
-from ..raster.source import Source
 from ..raster.stack import Stack
-from ..raster.views import thinned
 from ..sensor.fit import Findings, fit_sensor
 from ..sensor.known import Recognised, recognise
 from ..sensor.prior import Known
 from .imagery import is_imagery
-from .misfit import listed
 from .sensor_report import report_findings
 
 _VISIBLE = ("red", "green", "blue")
@@ -50,23 +46,6 @@ class SensorChoice:
                 "QUANTITY=total shares out each pixel's count exactly. Clear PSF, MTF and NOISE."
             )
         return replace(self, psf="box", coherence="exact", totals=True)
-
-    def open_coarse(self, run: Run, coarse: Inputs) -> list[Source]:
-        """Under 'auto', bands that were enlarged are taken at their true resolution."""
-        sources = run.open("coarse", coarse)
-        if self.totals:
-            return sources
-        if self.exact:
-            return warned_if_enlarged(
-                run, sources, "COHERENCE=auto takes it at its true resolution"
-            )
-        parts = [part for source in sources for part in by_enlargement(source)]
-        for source, found in parts:
-            if found:
-                run.feedback.info(
-                    f"{_repeats(source, found)}, so it is taken at its true resolution."
-                )
-        return [thinned(source, *found) if found else source for source, found in parts]
 
     def psfs(self, scene: Scene, group: Group) -> tuple[Psf, ...] | None:
         """None where they are to be estimated."""
@@ -112,20 +91,6 @@ class SensorChoice:
         if not self.totals:
             report_findings(run, group, found, known, group is scene.groups[0])
         return found
-
-
-def warned_if_enlarged(
-    run: Run, sources: list[Source], fix: str = "Resample it to its true resolution first"
-) -> list[Source]:
-    for source, found in (part for one in sources for part in by_enlargement(one)):
-        if found:
-            run.feedback.warning(f"{_repeats(source, found)}, so the result will be blocky. {fix}.")
-    return sources
-
-
-def _repeats(source: Source, found: Repeats) -> str:
-    names = listed([band.name for band in source.bands])
-    return f"Layer {source.label} ({names}) repeats each pixel {found[0][1]} x {found[0][0]} times"
 
 
 def _recognised(stack: Stack) -> Recognised | None:

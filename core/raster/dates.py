@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 from ..base.band import Band, Level
 from ..base.dates import EVERY_YEAR, Date, as_text, without_dates
-from .scene import Group, Scene
+from .scene import Scene
+from .shared_bands import single_bands
 from .source import Source
 from .stack import Stack
 
@@ -41,7 +42,7 @@ def date_of(band: Band) -> str:
 
 def by_date(scene: Scene) -> Scene:
     """Each date and level of a series becomes a group, with the covariates that belong to it."""
-    covariates = _single_bands(scene.fine)
+    covariates = single_bands(scene.fine.sources)
     serving = Pairing.of(scene.bands, scene.fine.bands).serving
     places = [(band.date, _levels(band)) for band in scene.bands]
     is_series = len(set(places)) > 1 and all(date or levels for date, levels in places)
@@ -50,14 +51,17 @@ def by_date(scene: Scene) -> Scene:
     groups = []
     for group in scene.groups:
         members: dict[object, list[tuple[int, Source]]] = {}
-        for position, source in zip(group.positions, _single_bands(group.coarse), strict=True):
+        for position, source in zip(
+            group.positions, single_bands(group.coarse.sources), strict=True
+        ):
             key = places[position] if is_series else serving[position]
             members.setdefault(key, []).append((position, source))
         for pairs in members.values():
             positions, sources = zip(*pairs, strict=True)
             own = [covariates[index] for index in serving[positions[0]]]
             fine = Stack(scene.grid, own) if len(own) < len(covariates) else scene.fine
-            groups.append(Group(Stack(group.coarse.grid, sources), group.geometry, positions, fine))
+            coarse = Stack(group.coarse.grid, sources)
+            groups.append(replace(group, coarse=coarse, positions=positions, covariates=fine))
     return replace(scene, groups=tuple(sorted(groups, key=lambda group: group.positions)))
 
 
@@ -201,7 +205,3 @@ def _at_other_levels(levels: Sequence[tuple[str, str]], covariates: Sequence[Ban
             if own not in (None, place) and variables[index] in matched
         }
     return others
-
-
-def _single_bands(stack: Stack) -> list[Source]:
-    return [one.of_bands([band]) for one in stack.sources for band in range(len(one.bands))]

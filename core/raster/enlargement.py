@@ -1,11 +1,13 @@
 """Notices bands that were enlarged by nearest neighbour."""
 
 import itertools
+from collections.abc import Iterable
 
 import numpy as np
 
 from ..numerics.tile import Array, Window
 from .source import Source
+from .views import thinned
 
 _SIDE, _LARGEST_FACTOR = 96, 12
 _FEWEST_RUNS = 100
@@ -27,6 +29,10 @@ def by_enlargement(source: Source) -> list[tuple[Source, Repeats | None]]:
         return [(source, found[0] or enlargement(source))]
     runs = itertools.groupby(range(count), found.__getitem__)
     return [(source.of_bands(list(bands)), repeats) for repeats, bands in runs]
+
+
+def at_own_resolution(parts: Iterable[tuple[Source, Repeats | None]]) -> list[Source]:
+    return [thinned(source, *found) if found else source for source, found in parts]
 
 
 def enlargement(source: Source) -> Repeats | None:

@@ -1,5 +1,6 @@
 """Leaves out the pixels that a raster's marks, or polygons, touch."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -24,11 +25,38 @@ from .views import View
 
 def masked(source: Source, *masks: Source | Features, invert: bool = False) -> Source:
     """With `invert`, only the pixels that one of them touches are kept."""
-    touched = [
-        _Polygons.of(one, source, invert) if isinstance(one, Features) else _Marks.of(one, source)
-        for one in masks
-    ]
-    return View.of(source, _Without(touched, invert), adds_holes=True)
+    return View.of(source, _Without(Touched.of(source, masks, invert), invert), adds_holes=True)
+
+
+@dataclass(frozen=True)
+class Touched:
+    """Marks the pixels of a source that any of the masks touches."""
+
+    masks: Sequence["_Marks | _Polygons"]
+
+    @classmethod
+    def of(
+        cls,
+        source: Source,
+        masks: Sequence[Source | Features],
+        invert: bool = False,
+        grid: Grid | None = None,
+    ) -> "Touched":
+        """With a `grid` over the source, the pixels are that one's."""
+        if grid:
+            source = copy.copy(source)
+            source.grid = grid
+        return cls(
+            [
+                _Polygons.of(one, source, invert)
+                if isinstance(one, Features)
+                else _Marks.of(one, source)
+                for one in masks
+            ]
+        )
+
+    def __call__(self, window: Window) -> Array:
+        return np.any([one(window) for one in self.masks], axis=0)
 
 
 @dataclass(frozen=True)
@@ -112,11 +140,10 @@ def _moved(shape: Shape, east: float) -> Shape:
 
 @dataclass(frozen=True)
 class _Without:
-    touched: Sequence[_Marks | _Polygons]
+    touched: Touched
     invert: bool
 
     def __call__(self, base: Source, window: Window, dtype: DTypeLike) -> Array:
         values = base.read(window, dtype)
-        touched = np.any([one(window) for one in self.touched], axis=0)
-        values[:, touched != self.invert] = np.nan
+        values[:, self.touched(window) != self.invert] = np.nan
         return values

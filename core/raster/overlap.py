@@ -130,7 +130,10 @@ def warn_of_little_overlap(
 
 
 def cell_size(source: Source, grid: Grid) -> Array:
-    """The height and width of the source's pixels in the grid's, near the grid's centre."""
+    """The height and width of the source's pixels in the grid's, near the grid's centre.
+
+    For an oblique pixel, they are of an upright one with its area and about its proportions.
+    """
     placement = grid.placement(source.grid)
     if placement is not None:
         return np.abs(placement[1])
@@ -143,10 +146,13 @@ def cell_size(source: Source, grid: Grid) -> Array:
             f"Layer {source.label} cannot be transformed to the CRS of the other layers. "
             "Check that each layer's CRS is right."
         )
-    return np.full(2, 1 / math.sqrt(area))
+    oblong = math.sqrt(math.hypot(b, d) / math.hypot(a, c))
+    return np.array([oblong, 1 / oblong]) / math.sqrt(area)
 
 
 def check_ratio(coarse: Source, fine: Source, ratios: Array) -> None:
+    if fine.grid.placement(coarse.grid) is None:  # an oblique pixel is judged by its area
+        ratios = np.full(2, math.sqrt(ratios.prod()))
     size = f"{ratios[1]:.4g} x {ratios[0]:.4g}"
     if ratios.max() < 1 / 1.01:
         raise FinescaleError(
@@ -156,7 +162,9 @@ def check_ratio(coarse: Source, fine: Source, ratios: Array) -> None:
     if ratios.min() < LEAST_RATIO - 1e-9:
         raise FinescaleError(
             f"The coarse layer {coarse.label} has about the same resolution as {fine.label} "
-            f"(ratio {size}). Choose a fine layer with pixels at least {LEAST_RATIO} times smaller."
+            f"(ratio {size}). Choose a fine layer with pixels at least {LEAST_RATIO} times smaller. "
+            "If it was resampled from larger pixels, a tool of the Downscale group takes their "
+            "size as COARSE_PIXEL_SIZE."
         )
     if ratios.max() > MOST_RATIO + 1e-6:
         raise FinescaleError(

@@ -8,9 +8,11 @@ from rasterio.errors import RasterioError
 from ..base.errors import FinescaleError
 from ..base.feedback import Silent
 from ..base.layer import Area, Inputs, Layer, as_layers
+from .enlargement import at_own_resolution, by_enlargement
 from .opening import gdal_environment, open_input
 from .scene import Scene
 from .selection import within
+from .shared_bands import twins
 from .source import Source
 
 _MARGIN = 4  # pixels
@@ -23,6 +25,9 @@ def check_pair(coarse: Inputs, fine: Inputs) -> None:
             [files.enter_context(closing(Source(layer))) for layer in as_layers(inputs)]
             for inputs in (coarse, fine)
         )
+        if twins(first, second):  # the job parts them
+            return
+        first = at_own_resolution(part for one in first for part in by_enlargement(one))
         Scene.of_pair(first, second, Silent())
 
 

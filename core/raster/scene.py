@@ -1,8 +1,8 @@
 """Lines up coarse and fine sources from their georeferencing."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ..base.errors import FinescaleError
 from ..base.feedback import Feedback, Silent
 from ..base.layer import Band
 from ..base.shared_parameters import MOST_RATIO
-from ..numerics.tile import SLIVER, Axis, Geometry, Tile
+from ..numerics.tile import SLIVER, Array, Axis, Geometry, Tile, Window
 from .directions import unwound
 from .grid import Grid
 from .layer_lists import refuse_tiles
@@ -24,6 +24,9 @@ from .overlap import (
 )
 from .source import Source
 from .stack import Stack, working_dtype
+from .true_grid import TrueGrid
+
+Marks = Callable[[Window], Array]  # which pixels of a window are marked
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Group:
     geometry: Geometry
     positions: tuple[int, ...]  # of its bands among all coarse bands
     covariates: Stack
+    true_grid: TrueGrid | None = None  # where `geometry` only stands in for its own cells
 
 
 @dataclass(frozen=True)
@@ -43,12 +47,23 @@ class Scene:
     fine: Stack
     groups: tuple[Group, ...]
     bands: tuple[Band, ...]
+    _: KW_ONLY
+    fills_gaps: bool = False  # in the covariates
+    kept_off: Marks | None = None  # pixels that take no totals, and are nodata
+    barren: Marks | None = None  # pixels that take totals only where no others can
 
     @classmethod
     def of_pair(
-        cls, coarse: Sequence[Source], fine: Sequence[Source], feedback: Feedback
+        cls,
+        coarse: Sequence[Source],
+        fine: Sequence[Source],
+        feedback: Feedback,
+        true_cells: bool = False,
     ) -> "Scene":
-        """The output grid is the finest covariate's, where all the sources overlap."""
+        """The output grid is the finest covariate's, where all the sources overlap.
+
+        With `true_cells`, the caller follows each group's `true_grid` instead of regridding it.
+        """
         refuse_tiles(fine)
         reference = finest([*fine], [*coarse, *fine], feedback)
         grid = common_grid(reference, [*coarse, *fine])
@@ -60,7 +75,7 @@ class Scene:
             )
         for source in coarse:
             check_ratio(source, reference, cell_size(source, grid))
-        return cls._grouped(coarse, covariates, feedback)
+        return cls._grouped(coarse, covariates, feedback, true_cells)
 
     @classmethod
     def of_zoom(cls, coarse: Sequence[Source], zoom: int, feedback: Feedback) -> "Scene":
@@ -72,7 +87,7 @@ class Scene:
         grid = cells.derive((0, 0), (1 / zoom, 1 / zoom), (height * zoom, width * zoom))
         for source in coarse:
             check_ratio(source, reference, cell_size(source, grid))
-        return cls._grouped(coarse, Stack(grid, []), feedback)
+        return cls._grouped(coarse, Stack(grid, []), feedback, true_cells=True)
 
     @classmethod
     def of_stack(
@@ -94,25 +109,30 @@ class Scene:
         return cls(covariates, (group,), tuple(coarse.bands))
 
     @classmethod
-    def _grouped(cls, coarse: Sequence[Source], fine: Stack, feedback: Feedback) -> "Scene":
-        members: dict[Geometry, tuple[list[Source], list[int]]] = {}
+    def _grouped(
+        cls, coarse: Sequence[Source], fine: Stack, feedback: Feedback, true_cells: bool
+    ) -> "Scene":
+        members: dict[tuple[Geometry, TrueGrid | None], tuple[list[Source], list[int]]] = {}
         bands: list[Band] = []
         for source in (unwound(one, feedback) for one in coarse):
             geometry = _geometry(source, fine.grid)
-            geometry = next((known for known in members if _alike(known, geometry)), geometry)
-            sources, positions = members.setdefault(geometry, ([], []))
+            geometry = next((known for known, _ in members if _alike(known, geometry)), geometry)
+            true_grid = None
+            if true_cells and fine.grid.placement(source.grid) is None:
+                true_grid = TrueGrid.of(source.grid, fine.grid, geometry)
+            sources, positions = members.setdefault((geometry, true_grid), ([], []))
             sources.append(source)
             positions.extend(range(len(bands), len(bands) + len(source.bands)))
             bands.extend(source.bands)
         groups = []
-        for geometry, (sources, positions) in members.items():
+        for (geometry, true_grid), (sources, positions) in members.items():
             stack = Stack(fine.grid.of_cells(geometry), sources)
-            for source in stack.resampled:
+            for source in () if true_grid else stack.resampled:
                 feedback.warning(
                     f"Layer {source.label} has another CRS or rotation than the output, so it is "
                     f"regridded once. Coherence holds on the new grid: {stack.grid}."
                 )
-            groups.append(Group(stack, geometry, tuple(positions), fine))
+            groups.append(Group(stack, geometry, tuple(positions), fine, true_grid))
         return cls(fine, tuple(groups), tuple(bands))
 
     @property
@@ -193,7 +213,7 @@ def _geometry(source: Source, grid: Grid) -> Geometry:
     """The source's own cells over the grid; or, if it is not parallel, nested ones of its size."""
     placement = grid.placement(source.grid)
     if placement is None:
-        placement = np.zeros(2), np.maximum(np.round(cell_size(source, grid)), 2)
+        placement = np.zeros(2), np.clip(np.round(cell_size(source, grid)), 2, MOST_RATIO)
     return Geometry(*map(_axis, *placement, grid.shape))
 
 

@@ -60,7 +60,7 @@ def searchable_name(band: Band) -> str:
     return band.name if date.lower() in band.name.lower() else f"{band.name}{_DATE_MARK}{date}"
 
 
-def chosen_positions(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
+def chosen_positions(wanted: Sequence[str], names: Sequence[str], key: str = "BANDS") -> list[int]:
     """Each word is a band's name or a part of it, its number from 1, or a range like 2-4."""
     positions: list[int] = []
     for word in wanted:
@@ -71,7 +71,7 @@ def chosen_positions(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
         )
         if not found:
             raise FinescaleError(
-                f"BANDS has '{word}', which is no band. Give numbers from 1 to {len(names)}, or "
+                f"{key} has '{word}', which is no band. Give numbers from 1 to {len(names)}, or "
                 f"names: {', '.join(names[:13])}{' and so on' * (len(names) > 13)}."
             )
         positions += found

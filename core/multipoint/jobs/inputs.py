@@ -10,7 +10,8 @@ from ...base.errors import FinescaleError
 from ...base.layer import Features, Inputs
 from ...base.shared_parameters import MOST_RATIO
 from ...engine.runner import Run
-from ...inputs.sensors import SensorChoice, warned_if_enlarged
+from ...inputs.coarse_layers import warned_if_enlarged
+from ...inputs.sensors import SensorChoice
 from ...inputs.storage import Storage
 from ...inputs.training import MOST_VALUES, check_channels, read_training
 from ...numerics.tile import Array

@@ -6,7 +6,8 @@ from ...base.errors import FinescaleError
 from ...base.layer import FilePath, Inputs
 from ...base.parameters import NumberList
 from ...engine.runner import Run
-from ...inputs.sensors import SensorChoice, warned_if_enlarged
+from ...inputs.coarse_layers import parted, warned_if_enlarged
+from ...inputs.sensors import SensorChoice
 from ...inputs.storage import Storage
 from ...numerics.tile import Tile
 from ...raster.scene import Group, Scene
@@ -25,12 +26,12 @@ def pansharpen(
     mtf: NumberList | None = None,
 ) -> Downscaled:
     with Run() as run:
-        sources = warned_if_enlarged(run, run.open("coarse", coarse))
-        scene = Scene.of_pair(sources, run.open("fine", fine), run.feedback)
+        bands, pan = parted(run, run.open("coarse", coarse), run.open("fine", fine))
+        scene = Scene.of_pair(warned_if_enlarged(run, bands), pan, run.feedback)
         if len(scene.fine.bands) != 1:
             raise FinescaleError(
                 f"The fine layer {scene.fine.label} has {len(scene.fine.bands)} bands, and this "
-                "method takes one panchromatic band. Choose a single band, or use "
+                "method takes one panchromatic band. Choose it with FINE_BANDS, or use "
                 "finescale:sharpen."
             )
         choice = SensorChoice(psf, mtf)

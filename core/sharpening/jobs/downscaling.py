@@ -1,17 +1,14 @@
 """Fits and applies any method that downscales continuous bands, and measures its coherence."""
 
-import contextlib
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
-
-from ...base.errors import FinescaleError
 from ...base.layer import Band, FilePath
 from ...engine.runner import Run
-from ...engine.sampling import check_covariates, sample
+from ...engine.sampling import check_covariates
 from ...geostat.bounds import UNBOUNDED, Bounds
 from ...inputs.misfit import (
     MOST_LISTED,
@@ -22,6 +19,7 @@ from ...inputs.misfit import (
     warn_of_losses,
 )
 from ...inputs.outputs import Product, without_palettes
+from ...inputs.parts import warn_of_excess, wholes_of
 from ...inputs.sensors import with_colours
 from ...inputs.storage import Storage, natural_bounds, warn_of_counts
 from ...numerics.tile import Tile, pooled
@@ -31,9 +29,16 @@ from ...raster.scene import Group, Scene
 from ..method import OUTPUT, Model
 from ..parameters import Downscaled
 from .carrying import Carried
-from .tile_task import TileTask, as_means
+from .readers import fit_reader, sample_to_fit
+from .reading import Reader
+from .tile_task import TileTask, holds_on_true_cells
 
-_FEWEST_CLEAR = 1000  # cells
+
+class _Fitted(NamedTuple):
+    readers: tuple[Reader, ...]  # for each group
+    models: tuple[Model, ...]
+    natural: tuple[Bounds, ...]  # for each band
+    wholes: dict[int, int]
 
 
 def downscale(
@@ -66,7 +71,7 @@ def downscale(
     elif coherent:
         warn_of_counts(run, scene.bands)
 
-    models, natural = _fit_groups(run, scene, clear, fit, storage, encoding)
+    readers, models, natural, wholes = _fit_groups(run, scene, clear, fit, storage, encoding)
     sensors = {
         position: (model.sensor, index)
         for group, model in zip(scene.groups, models, strict=True)
@@ -78,7 +83,7 @@ def downscale(
         _report_bounds(run, scene.bands, storage, natural)
     layouts = {name: (writer.bands, writer.encoding) for name, writer in writers.items()}
     layouts[OUTPUT] = computed, encoding
-    task = TileTask(scene, models, layouts, storage, natural, coherent)
+    task = TileTask(scene, readers, models, layouts, storage, natural, coherent, wholes)
     totals = [Misfit() for _ in scene.bands]
     for misfits in run.write_tiles(
         partial(carried.beside, task, encoding),
@@ -100,6 +105,7 @@ def downscale(
                 report_misfit(run, band, total, sensor.noise_of(index))
     if coherent:
         warn_of_losses(run, scene.bands, totals, storage.lower is None)
+        warn_of_excess(run, scene.bands, totals, wholes)
     psf, error = psfs[0], totals[worst].error / totals[worst].span
     if coherent and all(model.sensor.is_exact for model in models):
         kept = "adds up" if storage.is_total else "averages"
@@ -127,8 +133,9 @@ def _fit_groups(
     fit: Callable[[Group, Sequence[Tile]], Model],
     storage: Storage,
     encoding: Encoding,
-) -> tuple[tuple[Model, ...], tuple[Bounds, ...]]:
-    """The models, and each band's natural bounds."""
+) -> _Fitted:
+    wholes: dict[int, int] = {}
+    readers: list[Reader] = []
     models, natural, long = [], [UNBOUNDED] * len(scene.bands), len(scene.bands) > MOST_LISTED
     for number, group in enumerate(scene.groups, start=1):
         with run.abridged(long and number > 1):
@@ -137,36 +144,35 @@ def _fit_groups(
                 f"{group.coarse.label}: ratio {columns.ratio:.6g} x {rows.ratio:.6g}."
             )
             until = 0.1 * number / len(scene.groups)
-            tiles = clear and _clear_sample(run, clear, clear.groups[number - 1], until)
-            tiles = tiles or sample(run, scene, group, until)
-            for position, values in zip(
-                group.positions, pooled(t.coarse for t in tiles), strict=True
-            ):
+            readers.append(fit_reader(run, scene, group, storage.is_total, until))
+            tiles = sample_to_fit(run, readers[-1], clear, until)
+            given = pooled(tile.given for tile in tiles)
+            for part, whole in wholes_of(given).items() if storage.is_total else ():
+                wholes[group.positions[part]] = group.positions[whole]
+            for position, values in zip(group.positions, given, strict=True):
                 natural[position] = natural_bounds(
                     values, scene.bands[position], storage.is_total, encoding
                 )
-            models.append(
-                fit(group, [as_means(t)[0] for t in tiles] if storage.is_total else tiles)
-            )
+            models.append(fit(group, [Tile(one.coarse, one.fine, one.geometry) for one in tiles]))
+            if group.true_grid:
+                run.feedback.info(_footprint_note(readers[-1], models[-1]))
             names = ([band.name for band in one.bands] for one in (group.coarse, group.covariates))
             for line in list(models[-1].describe(*names))[: 3 if long else None]:
                 run.feedback.detail(line)
     if long:
         run.feedback.info("The other bands are fitted likewise.")
-    return tuple(models), tuple(natural)
+    return _Fitted(tuple(readers), tuple(models), tuple(natural), wholes)
 
 
-def _clear_sample(run: Run, clear: Scene, group: Group, until: float) -> list[Tile] | None:
-    with contextlib.suppress(FinescaleError):  # it has no valid pixel
-        tiles = sample(run, clear, group, until)
-        count = sum(np.count_nonzero(~np.isnan(tile.coarse[0])) for tile in tiles)
-        if count >= min(_FEWEST_CLEAR, math.prod(group.geometry.cells.shape) / 3):
-            return tiles
-    run.feedback.warning(
-        f"Too little of {group.coarse.label} is clear, so the method is fitted to the clouds as "
-        "well. A larger EXTENT may help."
+def _footprint_note(reader: Reader, model: Model) -> str:
+    coarse = reader.group.coarse
+    grid = f"upright pixels of their size: {coarse.grid}"
+    if holds_on_true_cells(reader, model):
+        grid = "those pixels"
+    return (
+        f"Layer {coarse.label} has another CRS or rotation than the output, so its pixels' true "
+        f"footprints are used. Coherence holds on {grid}."
     )
-    return None
 
 
 def _report_bounds(

@@ -7,7 +7,7 @@ from functools import partial
 from ...base.layer import Band, FilePath, Inputs
 from ...engine.runner import Run
 from ...inputs.outputs import Product
-from ...inputs.sensors import SensorChoice, warned_if_enlarged
+from ...inputs.sensors import SensorChoice
 from ...inputs.storage import Storage
 from ...numerics.tile import Tile
 from ...raster.scene import Group, Scene
@@ -16,7 +16,7 @@ from ...sensor.model import SensorModel
 from ..aatprk import COEFFICIENTS, Aatprk
 from ..atprk import RESIDUAL, TREND, VARIANCE, Atprk
 from ..parameters import Downscaled
-from .covariates import open_pair
+from .covariates import open_alone, open_pair
 from .downscaling import arranged, downscale
 
 
@@ -95,8 +95,7 @@ def atpk(
 ) -> Downscaled:
     choice = choice.for_totals() if storage.is_total else choice
     with Run() as run:
-        sources = warned_if_enlarged(run, run.open("coarse", coarse))
-        scene = arranged(run, Scene.of_zoom(sources, zoom, run.feedback), storage)
+        scene = arranged(run, open_alone(run, choice, coarse, zoom), storage)
         fit = partial(_fit, run, scene, choice, variogram)
         return downscale(run, scene, fit, output, storage, parts.products(scene))
 

@@ -8,28 +8,36 @@ import numpy as np
 
 from ...base.layer import Band
 from ...geostat.bounds import UNBOUNDED, Bounds, make_bounded
+from ...geostat.psf import BOX
+from ...geostat.regridding import make_coherent_on
 from ...geostat.sensor import Sensor
-from ...geostat.totals import Totals, cell_totals
 from ...inputs.misfit import Misfit
+from ...inputs.parts import note_excess
 from ...inputs.storage import Storage
-from ...numerics.filters import zeroed
-from ...numerics.tile import Array, Tile, Window
+from ...numerics.tile import SLIVER, Array, Geometry, Window
 from ...raster.encoding import Encoding
-from ...raster.scene import Group, Scene
+from ...raster.scene import Scene
 from ..atprk import RESIDUAL
 from ..method import OUTPUT, Model
+from .measuring import misfit_on_own_cells, misfit_on_tile, unplaced
+from .reading import Reader, Reading
 
 _BOUNDS_REACH = 8  # cells
+_OBLIQUE_REACH = 2  # true cells, beyond the method's halo
+_TOLERANCE = 2e-5  # of a band's range: how far bounding may move it under a wide PSF
+_OVERLAY_BYTES = 100  # for each pixel: its shares in the cells, and images in double precision
 
 
 @dataclass(frozen=True)
 class TileTask:
     scene: Scene
+    readers: tuple[Reader, ...]
     models: tuple[Model, ...]
     layouts: Mapping[str, tuple[Sequence[Band], Encoding]]
     storage: Storage
     natural: tuple[Bounds, ...]
     coherent: bool
+    wholes: Mapping[int, int]  # for a band of counts, the band that it may be a part of
 
     def __call__(self, window: Window) -> tuple[dict[str, Array], list[Misfit]]:
         stored = {
@@ -37,94 +45,98 @@ class TileTask:
             for name, (bands, encoding) in self.layouts.items()
         }
         misfits: dict[int, Misfit] = {}
-        for group, model in zip(self.scene.groups, self.models, strict=True):
+        for reader, model in zip(self.readers, self.models, strict=True):
+            group = reader.group
             cells = group.geometry.cells_over(window)
-            tile = self.scene.read(group, group.geometry.around(cells, self._halo(group, model)))
-            found = self._downscale(tile, group, model, window, stored)
+            reading = reader(group.geometry.around(cells, self._halo(reader, model)))
+            found = self._downscale(reading, reader, model, window, stored)
             misfits.update(zip(group.positions, found, strict=True))
+        for part, whole in self.wholes.items():
+            note_excess(misfits[part], self._as_read(stored, part), self._as_read(stored, whole))
         return stored, [misfit for _, misfit in sorted(misfits.items())]
 
     def _downscale(
-        self, given: Tile, group: Group, model: Model, window: Window, stored: Mapping[str, Array]
+        self,
+        reading: Reading,
+        reader: Reader,
+        model: Model,
+        window: Window,
+        stored: Mapping[str, Array],
     ) -> Iterator[Misfit]:
-        own, core = _own_cells(given, window), window.within(given.geometry.pixels)
-        tile, totals = as_means(given) if self.storage.is_total else (given, [])
-        unplaced = [
-            np.nansum(np.abs(a - zeroed(b.inside.copy()))[own])
-            for a, b in zip(given.coarse, totals, strict=False)
-        ]
+        tile, positions = reading.tile, reader.group.positions
         if np.isnan(tile.coarse).all() or (len(tile.fine) and np.isnan(tile.fine[0]).all()):
             for name, (_, encoding) in self.layouts.items():
                 by_band = stored[name].reshape(len(self.scene.bands), -1)
-                by_band[list(group.positions)] = encoding.nodata
-            yield from (Misfit(unplaced=one) for one in unplaced or [0.0] * len(tile.coarse))
+                by_band[list(positions)] = encoding.nodata
+            yield from (
+                Misfit(unplaced=unplaced(reading, n, window)) for n in range(len(positions))
+            )
             return
+        bounds = [self._bounds(*pair) for pair in zip(positions, reading.given, strict=True)]
+        on_own_cells = bool(reading.totals) or holds_on_true_cells(reader, model)
+        if reading.oblique and not on_own_cells:  # regridding may overshoot
+            for cells, own in zip(tile.coarse, bounds, strict=True):
+                np.clip(cells, *own, out=cells)
         prepared = model.prepared(tile)
-        if reach := model.sensor.reach(tile.geometry):  # the method needs less of a halo
-            near = tile.geometry.cells_over(window), self._halo(group, model) - reach
+        if not on_own_cells and (reach := model.sensor.reach(tile.geometry)):
+            # The method needs less of a halo than the sensor model.
+            near = tile.geometry.cells_over(window), self._halo(reader, model) - reach
             tile, prepared = replace(tile, fine=tile.fine[:0]).around(*near), prepared.around(*near)
-            own, core = _own_cells(tile, window), window.within(tile.geometry.pixels)
+        core, barren = window.within(tile.geometry.pixels), self.scene.barren
+        barren_pixels = barren(tile.geometry.pixels) if barren else None
         results = model.apply(prepared, self.layouts.keys())
-        for index, (position, images) in enumerate(zip(group.positions, results, strict=True)):
-            sensor, fine = Sensor(model.sensor.psfs[index], tile.geometry), images[OUTPUT]
-            if self.coherent:
-                shared = totals[index] if totals else None
-                self._bound(
-                    images,
-                    position,
-                    sensor,
-                    tile.coarse[index],
-                    model.sensor.is_exact,
-                    shared,
-                )
+        for index, (position, images) in enumerate(zip(positions, results, strict=True)):
+            fine = images[OUTPUT]
+            before = fine.copy() if RESIDUAL in images else None
+            _blank_beyond_true_cells(fine, reading, index, tile.geometry)
+            if reading.totals:
+                reading.totals[index].meet(fine, bounds[index], barren_pixels)
+            elif reading.oblique and on_own_cells:
+                make_coherent_on(fine, reading.given[index], reading.oblique, bounds[index])
+            elif self.coherent and bounds[index] != UNBOUNDED:
+                sensor = Sensor(model.sensor.psfs[index], tile.geometry)
+                tolerance = self._tolerance(position, tile.coarse[index])
+                make_bounded(fine, sensor, bounds[index], tolerance, not model.sensor.is_exact)
+            if before is not None:
+                images[RESIDUAL] += fine - before
+            if reading.oblique or reading.totals:
+                for image in images.values():
+                    np.copyto(image, np.nan, where=np.isnan(fine))
             self._store(images, position, core, stored)
-            if totals:
-                wanted = totals[index].inside[own]
-                sums = cell_totals(fine, tile.geometry)[own]
-                misfit = Misfit.of(sums, wanted, sums)
-                misfit.unplaced = unplaced[index] * (
-                    unplaced[index] > 1e-5 * np.nansum(np.abs(wanted))
-                )
+            if on_own_cells:
+                misfit = misfit_on_own_cells(fine, reading, index, window)
             else:
-                stated = Sensor(model.sensor.stated[index], tile.geometry).degrade(fine)
-                seen = model.sensor.view(index, fine, tile.geometry)
-                seen = stated if seen is None else seen
-                misfit = Misfit.of(stated[own], tile.coarse[index][own], seen[own])
+                misfit = misfit_on_tile(fine, tile, model, index, window)
             misfit.least = float(np.fmin.reduce(fine[core], None, initial=np.inf))
             yield misfit
 
-    def _halo(self, group: Group, model: Model) -> int:
+    def _halo(self, reader: Reader, model: Model) -> int:
+        group = reader.group
         apart = group.geometry.nested and all(psf.kind == "box" for psf in model.sensor.psfs)
         floored = any(self.natural[one][0] == 0 for one in group.positions)
         bounded = floored or self.storage.bounds != UNBOUNDED
-        own = model.halo + _BOUNDS_REACH * (bounded and not apart)
+        own = model.halo + (_BOUNDS_REACH if bounded and not apart else 0)
+        if group.true_grid:
+            own += _OBLIQUE_REACH * group.true_grid.span
         return max(own, model.sensor.view_reach) + model.sensor.reach(group.geometry)
 
-    def _bound(
-        self,
-        images: Mapping[str, Array],
-        position: int,
-        sensor: Sensor,
-        coarse: Array,
-        is_exact: bool,
-        totals: Totals | None,
-    ) -> None:
-        (bands, encoding), fine = self.layouts[OUTPUT], images[OUTPUT]
+    def _bounds(self, position: int, coarse: Array) -> Bounds:
+        bands, encoding = self.layouts[OUTPUT]
         least, most = np.fmin.reduce(coarse, None), np.fmax.reduce(coarse, None)
         low, high = self.natural[position]
         # The sample may have missed values that refute them.
         natural = (low if least >= low else -math.inf, high if most <= high else math.inf)
-        bounds = self.storage.bounds_of(bands[position], encoding, natural)
-        if bounds == UNBOUNDED and not totals:
-            return
-        if RESIDUAL in images:
-            images[RESIDUAL][:] -= fine
-        tolerance = max(2e-5 * (most - least), encoding.step(bands[position]) / 4)
-        make_bounded(fine, sensor, bounds, tolerance, not is_exact)
-        if totals:
-            totals.meet(fine, bounds)
-        if RESIDUAL in images:
-            images[RESIDUAL][:] += fine
+        return self.storage.bounds_of(bands[position], encoding, natural)
+
+    def _tolerance(self, position: int, coarse: Array) -> float:
+        bands, encoding = self.layouts[OUTPUT]
+        span = np.fmax.reduce(coarse, None) - np.fmin.reduce(coarse, None)
+        return float(max(_TOLERANCE * span, encoding.step(bands[position]) / 4))
+
+    def _as_read(self, stored: Mapping[str, Array], position: int) -> Array:
+        (bands, encoding), values = self.layouts[OUTPUT], stored[OUTPUT][position]
+        scaled = values * bands[position].scale + bands[position].offset
+        return np.where(values == encoding.nodata, np.nan, scaled)
 
     def _store(
         self,
@@ -140,30 +152,29 @@ class TileTask:
                 encoding.store(plane, bands[index], core, stored[name][index])
 
     def bytes_needed(self, size: int) -> float:
-        scene = self.scene
         stored = sum(len(bands) * np.dtype(e.dtype).itemsize for bands, e in self.layouts.values())
-        working = 0.0
-        for group, model in zip(scene.groups, self.models, strict=True):
-            pixels = math.prod(
-                size + 2 * (self._halo(group, model) + 1) * axis.ratio for axis in group.geometry
-            )
-            coarse_planes = 2 * len(group.positions) / group.geometry.pixels_per_cell
-            working = max(
-                working, pixels * (model.planes + len(group.covariates.bands) + coarse_planes)
-            )
+        working = max(
+            self._working_bytes(*pair, size) for pair in zip(self.readers, self.models, strict=True)
+        )
         # A finished tile waits for the writer while the next is made.
-        return working * np.dtype(scene.dtype).itemsize + 2 * stored * size**2
+        return working + 2 * stored * size**2
+
+    def _working_bytes(self, reader: Reader, model: Model, size: int) -> float:
+        group, halo = reader.group, self._halo(reader, model) + 1
+        pixels = math.prod(size + 2 * halo * axis.ratio for axis in group.geometry)
+        coarse_planes = 2 * len(group.positions) / group.geometry.pixels_per_cell
+        planes = model.planes + len(group.covariates.bands) + coarse_planes
+        overlay = _OVERLAY_BYTES if group.true_grid or reader.is_total else 0
+        return pixels * (planes * np.dtype(self.scene.dtype).itemsize + overlay)
 
 
-def as_means(tile: Tile) -> tuple[Tile, list[Totals]]:
-    totals = [Totals.of(band, tile.fine, tile.geometry) for band in tile.coarse]
-    return replace(tile, coarse=np.array([one.means for one in totals])), totals
+def holds_on_true_cells(reader: Reader, model: Model) -> bool:
+    """Whether the result is made to have the exact means of cells in another CRS or rotation."""
+    is_mean = model.sensor.is_exact and all(psf == BOX for psf in model.sensor.psfs)
+    return is_mean and reader.group.true_grid is not None
 
 
-def _own_cells(tile: Tile, window: Window) -> tuple[slice, ...]:
-    """Those whose first pixel is in the window, so that each is counted once."""
-    own = []
-    for axis, span in zip(tile.geometry, window, strict=True):
-        firsts = np.maximum(axis.origin + np.array(axis.cells) * axis.ratio, 0)
-        own.append(slice(*np.searchsorted(firsts, [span.start, span.stop])))
-    return tuple(own)
+def _blank_beyond_true_cells(fine: Array, reading: Reading, band: int, geometry: Geometry) -> None:
+    if reading.oblique:
+        touched = reading.oblique.spread(~np.isnan(reading.given[band])) > SLIVER
+        fine[~touched[geometry.pixels.within(reading.tile.geometry.pixels)]] = np.nan

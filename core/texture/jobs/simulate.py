@@ -13,8 +13,9 @@ from ...base.layer import FilePath, Inputs
 from ...engine.runner import Run
 from ...engine.sampling import sample
 from ...geostat.psf import band_psfs
+from ...inputs.coarse_layers import warned_if_enlarged
 from ...inputs.outputs import Product, without_palettes
-from ...inputs.sensors import SensorChoice, warned_if_enlarged
+from ...inputs.sensors import SensorChoice
 from ...inputs.storage import Storage
 from ...inputs.training import check_channels, read_training
 from ...numerics.tile import Array
