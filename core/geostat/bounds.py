@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import kron
 
 from ..base.cancelling import checkpoint
-from ..numerics.filters import zeroed
+from ..numerics.filters import gaussian_taps, ramp, smoothed, zeroed
 from ..numerics.jit import kernel
 from ..numerics.tile import Array
 from .coherence import solve_complete, spreader
@@ -19,18 +19,26 @@ from .sensor import Sensor
 Bounds = tuple[float, float]
 UNBOUNDED = (-math.inf, math.inf)
 _MOST_ITERATIONS = 400
-_PATIENCE, _LEAST_PROGRESS = (
-    15,
-    0.75,
-)  # iterations, and the share of the misfit that may outlast them
+_PATIENCE = 15  # iterations
+# The share of the misfit that may outlast them. Between the two, a place gives up gradually.
+_FAIR_PROGRESS = 0.75
+_NO_PROGRESS = 0.9
+_NEARBY = gaussian_taps(2.0)  # in cells: the misfits that keep a place going
+_EAGERNESS = 100.0  # one cell at twice its tolerance is then followed at the full step
 
 
 def make_bounded(
-    image: Array, sensor: Sensor, bounds: Bounds, tolerance: float, noisy: bool = False
+    image: Array,
+    sensor: Sensor,
+    bounds: Bounds,
+    tolerance: float,
+    noisy: bool = False,
+    effort: float = 1.0,
 ) -> None:
     """Change an image in place, so that it degrades as before, within `tolerance`.
 
     Where footprints overlap and the data are `noisy`, what overshoots is ringing, and is only cut.
+    `effort` is the share of the usual iterations that a wide PSF may take.
     """
     low, high = bounds
     if not (np.fmin.reduce(image, None) < low or np.fmax.reduce(image, None) > high):
@@ -47,40 +55,51 @@ def make_bounded(
         sums = means if cover is None else means * cover
         level(image, kron(*sensor.footprints, format="csr"), sums, bounds)
         return
-    _bound_under_wide_psf(image, sensor, bounds, tolerance)
+    _bound_under_wide_psf(image, sensor, bounds, tolerance, math.ceil(effort * _MOST_ITERATIONS))
 
 
-def _bound_under_wide_psf(image: Array, sensor: Sensor, bounds: Bounds, tolerance: float) -> None:
+def _bound_under_wide_psf(
+    image: Array, sensor: Sensor, bounds: Bounds, tolerance: float, iterations: int
+) -> None:
     low, high = bounds
     valid, means = ~np.isnan(image), sensor.degrade_with_cover(image)
     cover = 1 if means[1] is None else np.maximum(means[1], 1e-6)
     wanted = zeroed(means[0].clip(low, high) - means[0]) * cover
     # Changes are small, so they are followed in single precision. Holes have no room for any.
     room = [np.where(valid, bound - image, 0).astype(np.float32) for bound in bounds]
-    image += _ascend(room, wanted.astype(np.float32), cover * tolerance, sensor)
+    image += _ascend(room, wanted.astype(np.float32), cover * tolerance, sensor, iterations)
     np.clip(image, low, high, out=image)
 
 
-def _ascend(room: list[Array], wanted: Array, tolerance: Array | float, sensor: Sensor) -> Array:
-    """Accelerated ascent on the dual problem. Returns the change."""
+def _ascend(
+    room: list[Array], wanted: Array, tolerance: Array | float, sensor: Sensor, iterations: int
+) -> Array:
+    """Accelerated ascent on the dual problem. Returns the change.
+
+    Each place stops by its own misfit, so that the rest of the tile has no say in its result.
+    """
     spread = spreader(sensor)
-    current, ahead, momentum, earlier = np.zeros_like(wanted), np.zeros_like(wanted), 0, math.inf
-    for iteration in range(_MOST_ITERATIONS):
+    current, ahead = np.zeros_like(wanted), np.zeros_like(wanted)
+    hope, worst = np.ones_like(wanted), np.zeros_like(wanted)
+    for iteration in range(iterations):
         checkpoint()
         change = spread(ahead)
         _limit(change, *room)
         misfit = wanted - sensor.footprints(change)
-        excess = float(np.maximum(np.abs(misfit) - tolerance, 0).sum())
-        if iteration % _PATIENCE == 0:
-            excess, earlier = excess * (excess < earlier * _LEAST_PROGRESS), excess
-        if not excess:
+        excess = smoothed(np.maximum(np.abs(misfit) / tolerance - 1, 0, dtype=np.float32), _NEARBY)
+        # The worst misfit so far counts for less and less, and a place must stay well below it.
+        if iteration and iteration % _PATIENCE == 0:
+            hope *= 1 - ramp(excess / (worst + 1), _FAIR_PROGRESS, _NO_PROGRESS)
+            worst *= _FAIR_PROGRESS
+        np.maximum(worst, excess, out=worst)
+        pace = hope * np.minimum(_EAGERNESS * excess, 1)
+        if not pace.any():
             break
-        ahead += solve_complete(misfit.copy(), sensor.psf, sensor.geometry)
-        moved = ahead - current
-        # Momentum that runs against the gradient starts again.
-        momentum = 0 if np.sum(moved * misfit) < 0 else momentum + 1
-        current[:] = ahead
-        ahead += moved * (momentum / (momentum + 3))
+        stepped = ahead + pace * solve_complete(misfit, sensor.psf, sensor.geometry)
+        current, ahead = (
+            stepped,
+            stepped + pace * (stepped - current) * (iteration / (iteration + 3)),
+        )
     return change
 
 

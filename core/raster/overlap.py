@@ -162,9 +162,9 @@ def check_ratio(coarse: Source, fine: Source, ratios: Array) -> None:
     if ratios.min() < LEAST_RATIO - 1e-9:
         raise FinescaleError(
             f"The coarse layer {coarse.label} has about the same resolution as {fine.label} "
-            f"(ratio {size}). Choose a fine layer with pixels at least {LEAST_RATIO} times smaller. "
-            "If it was resampled from larger pixels, a tool of the Downscale group takes their "
-            "size as COARSE_PIXEL_SIZE."
+            f"(ratio {size}). Choose a fine layer with pixels at least {LEAST_RATIO} times "
+            "smaller. If it was resampled from larger pixels, a tool of the Downscale group takes "
+            "their size as COARSE_PIXEL_SIZE."
         )
     if ratios.max() > MOST_RATIO + 1e-6:
         raise FinescaleError(

@@ -38,6 +38,7 @@ class _Fitted(NamedTuple):
     readers: tuple[Reader, ...]  # for each group
     models: tuple[Model, ...]
     natural: tuple[Bounds, ...]  # for each band
+    spans: tuple[float, ...]
     wholes: dict[int, int]
 
 
@@ -71,7 +72,7 @@ def downscale(
     elif coherent:
         warn_of_counts(run, scene.bands)
 
-    readers, models, natural, wholes = _fit_groups(run, scene, clear, fit, storage, encoding)
+    readers, models, natural, spans, wholes = _fit_groups(run, scene, clear, fit, storage, encoding)
     sensors = {
         position: (model.sensor, index)
         for group, model in zip(scene.groups, models, strict=True)
@@ -83,7 +84,7 @@ def downscale(
         _report_bounds(run, scene.bands, storage, natural)
     layouts = {name: (writer.bands, writer.encoding) for name, writer in writers.items()}
     layouts[OUTPUT] = computed, encoding
-    task = TileTask(scene, readers, models, layouts, storage, natural, coherent, wholes)
+    task = TileTask(scene, readers, models, layouts, storage, natural, spans, coherent, wholes)
     totals = [Misfit() for _ in scene.bands]
     for misfits in run.write_tiles(
         partial(carried.beside, task, encoding),
@@ -135,6 +136,7 @@ def _fit_groups(
     encoding: Encoding,
 ) -> _Fitted:
     wholes: dict[int, int] = {}
+    spans = [0.0] * len(scene.bands)
     readers: list[Reader] = []
     models, natural, long = [], [UNBOUNDED] * len(scene.bands), len(scene.bands) > MOST_LISTED
     for number, group in enumerate(scene.groups, start=1):
@@ -150,6 +152,7 @@ def _fit_groups(
             for part, whole in wholes_of(given).items() if storage.is_total else ():
                 wholes[group.positions[part]] = group.positions[whole]
             for position, values in zip(group.positions, given, strict=True):
+                spans[position] = Misfit.of(values, values, values).span
                 natural[position] = natural_bounds(
                     values, scene.bands[position], storage.is_total, encoding
                 )
@@ -161,7 +164,7 @@ def _fit_groups(
                 run.feedback.detail(line)
     if long:
         run.feedback.info("The other bands are fitted likewise.")
-    return _Fitted(tuple(readers), tuple(models), tuple(natural), wholes)
+    return _Fitted(tuple(readers), tuple(models), tuple(natural), tuple(spans), wholes)
 
 
 def _footprint_note(reader: Reader, model: Model) -> str:

@@ -25,6 +25,7 @@ from .reading import Reader, Reading
 _BOUNDS_REACH = 8  # cells
 _OBLIQUE_REACH = 2  # true cells, beyond the method's halo
 _TOLERANCE = 2e-5  # of a band's range: how far bounding may move it under a wide PSF
+_EFFORT_POWER = 0.75  # gives bytes about 20 iterations, and floats all
 _OVERLAY_BYTES = 100  # for each pixel: its shares in the cells, and images in double precision
 
 
@@ -36,6 +37,7 @@ class TileTask:
     layouts: Mapping[str, tuple[Sequence[Band], Encoding]]
     storage: Storage
     natural: tuple[Bounds, ...]
+    spans: tuple[float, ...]  # each band's range in the sample
     coherent: bool
     wholes: Mapping[int, int]  # for a band of counts, the band that it may be a part of
 
@@ -95,8 +97,7 @@ class TileTask:
                 make_coherent_on(fine, reading.given[index], reading.oblique, bounds[index])
             elif self.coherent and bounds[index] != UNBOUNDED:
                 sensor = Sensor(model.sensor.psfs[index], tile.geometry)
-                tolerance = self._tolerance(position, tile.coarse[index])
-                make_bounded(fine, sensor, bounds[index], tolerance, not model.sensor.is_exact)
+                self._make_bounded(fine, position, sensor, bounds[index], model)
             if before is not None:
                 images[RESIDUAL] += fine - before
             if reading.oblique or reading.totals:
@@ -128,10 +129,15 @@ class TileTask:
         natural = (low if least >= low else -math.inf, high if most <= high else math.inf)
         return self.storage.bounds_of(bands[position], encoding, natural)
 
-    def _tolerance(self, position: int, coarse: Array) -> float:
+    def _make_bounded(
+        self, fine: Array, position: int, sensor: Sensor, bounds: Bounds, model: Model
+    ) -> None:
         bands, encoding = self.layouts[OUTPUT]
-        span = np.fmax.reduce(coarse, None) - np.fmin.reduce(coarse, None)
-        return float(max(_TOLERANCE * span, encoding.step(bands[position]) / 4))
+        finest = _TOLERANCE * self.spans[position]
+        tolerance = max(finest, encoding.step(bands[position]) / 4)
+        # Rounded cells may contradict each other, and chasing that only amplifies their rounding.
+        effort = (finest / tolerance) ** _EFFORT_POWER
+        make_bounded(fine, sensor, bounds, tolerance, not model.sensor.is_exact, effort)
 
     def _as_read(self, stored: Mapping[str, Array], position: int) -> Array:
         (bands, encoding), values = self.layouts[OUTPUT], stored[OUTPUT][position]
