@@ -8,11 +8,12 @@ import numpy as np
 from ..geostat.overlay import ObliqueOverlay
 from ..numerics.filters import linear, sampling_matrix
 from ..numerics.separable import Separable
-from ..numerics.tile import Array, Geometry, Window
+from ..numerics.tile import Array, Geometry, Window, widened
 from .grid import Grid
 
 # Pixels between the points that are projected. At 1 km, those in between err by about a metre.
 _STEP = 8
+_MARGIN = 6  # cells, so that filters on them never meet an edge that depends on the window
 _PROBES = 33  # points each way, at which the projection is checked
 _MOST_SPAN = 8  # nested cells that a true one may stretch across. A tile's halo grows with it
 
@@ -21,7 +22,7 @@ _MOST_SPAN = 8  # nested cells that a true one may stretch across. A tile's halo
 class TrueGrid:
     cells: Grid
     pixels: Grid
-    span: int  # the most nested cells that a true one stretches across
+    span: float  # the most nested cells that a true one stretches across
 
     @classmethod
     def of(cls, cells: Grid, pixels: Grid, nested: Geometry) -> "TrueGrid | None":
@@ -35,7 +36,7 @@ class TrueGrid:
             return None
         heights, widths = (np.abs(one).sum(axis=0) / np.abs(areas) for one in (across, down))
         span = max(heights.max() / nested.rows.ratio, widths.max() / nested.columns.ratio)
-        return cls(cells, pixels, math.ceil(span)) if span <= _MOST_SPAN else None
+        return cls(cells, pixels, float(span)) if span <= _MOST_SPAN else None
 
     def overlay(self, window: Window) -> tuple[Window, ObliqueOverlay]:
         """The cells round a window of pixels, and how they lie on it."""
@@ -50,9 +51,8 @@ class TrueGrid:
             )
         )
         corners = between.each(_located(self.cells, self.pixels, *nodes))
-        cells = Window(
-            *(range(math.floor(one.min()), math.floor(one.max()) + 2) for one in corners)
-        )
+        touched = (range(math.floor(one.min()), math.floor(one.max()) + 1) for one in corners)
+        cells = Window(*(widened(span, _MARGIN) for span in touched))
         for places, span in zip(corners, cells, strict=True):
             places -= span.start
         return cells, ObliqueOverlay.of(corners, cells.shape)

@@ -36,6 +36,7 @@ _SHAPES = (nearest, linear, cubic)
 _MARGIN = 8  # cells, beyond which (B E)⁻¹ weighs under 1e-5
 _LEAST_COVER = 0.5  # of a cell
 _PROBE_CELLS = 16  # along the lines from which the enlargement is found
+_PROBE_END = 3  # cells at each end of a line, which cells beyond it have shaped
 _PROBE_LINES = 8
 _PLACES = 16  # trial places of the cells, in each round of the search
 _FINEST_STEP = 1 / 16  # pixels
@@ -139,7 +140,9 @@ def _best_origin(lines: list[tuple[int, Array]], ratio: float, shape: Shape) -> 
         left = 0.0
         for start, values in lines:
             own = _Enlargement.of(_axis(ratio, origin - start, len(values)), shape)
-            left += float(np.sum((values - own.enlarging @ own.undone(own.means @ values)) ** 2))
+            errors = values - own.enlarging @ own.undone(own.means @ values)
+            end = min(math.ceil(_PROBE_END * ratio), len(values) // 4)
+            left += float(np.sum(errors[end : len(values) - end] ** 2))
         return round(left / total, 10)
 
     # Steps are powers of two, and ties go to the roundest place: most grids share an edge.

@@ -1,5 +1,6 @@
 """Makes tiles as the methods want them: means on parallel cells, and covariates without gaps."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -70,7 +71,7 @@ class Reader:
         if not self.group.true_grid:
             reading = self(geometry)
             return Sampled(reading.tile.coarse, reading.tile.fine, geometry, reading.given)
-        margin = _REGRIDDING_REACH * self.group.true_grid.span
+        margin = math.ceil(_REGRIDDING_REACH * self.group.true_grid.span)
         reading = self(self.group.geometry.around(geometry.cells, margin))
         shares = _observed_shares(reading)
         if (shares > _FITTED_COVER).any():

@@ -23,7 +23,8 @@ from .measuring import misfit_on_own_cells, misfit_on_tile, unplaced
 from .reading import Reader, Reading
 
 _BOUNDS_REACH = 8  # cells
-_OBLIQUE_REACH = 2  # true cells, beyond the method's halo
+_OBLIQUE_MARGIN = 2  # true cells, beyond the method's halo
+_OBLIQUE_REACH = 9  # true cells, over which regridding there and back fades to 1e-5
 _TOLERANCE = 2e-5  # of a band's range: how far bounding may move it under a wide PSF
 _EFFORT_POWER = 0.75  # gives bytes about 20 iterations, and floats all
 _OVERLAY_BYTES = 100  # for each pixel: its shares in the cells, and images in double precision
@@ -118,7 +119,8 @@ class TileTask:
         bounded = floored or self.storage.bounds != UNBOUNDED
         own = model.halo + (_BOUNDS_REACH if bounded and not apart else 0)
         if group.true_grid:
-            own += _OBLIQUE_REACH * group.true_grid.span
+            span = group.true_grid.span
+            own = math.ceil(max(own + _OBLIQUE_MARGIN * span, _OBLIQUE_REACH * span))
         return max(own, model.sensor.view_reach) + model.sensor.reach(group.geometry)
 
     def _bounds(self, position: int, coarse: Array) -> Bounds:
