@@ -51,9 +51,7 @@ def make_bounded(
         np.clip(image, low, high, out=image)
         return
     if sensor.psf.kind == "box":
-        means, cover = sensor.degrade_with_cover(image.astype(np.float64))
-        sums = means if cover is None else means * cover
-        level(image, kron(*sensor.footprints, format="csr"), sums, bounds)
+        level(image, kron(*sensor.footprints, format="csr"), sensor.degrade(image), bounds)
         return
     _bound_under_wide_psf(image, sensor, bounds, tolerance, math.ceil(effort * _MOST_ITERATIONS))
 

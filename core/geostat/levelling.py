@@ -1,6 +1,6 @@
-"""The nearest bounded image with given sums over cells that hardly overlap.
+"""The nearest bounded image with given means over cells that hardly overlap.
 
-    result = clip(image + A' x),   A result = sums
+    result = clip(image + A' x),   A result = means · A 1
 
 A has a row of weights for each cell. Each x is found in turn with the others held (Hildreth's
 method), until all hold to rounding. The answer is unique, and so the same in every tile.
@@ -20,27 +20,26 @@ _MOST_STEPS = 60  # for one cell: enough for bisection to reach double precision
 _NEIGHBOURS = 2  # cells: how far apart two may be that share a pixel
 
 
-def level(image: Array, matrix: csr_matrix, sums: Array, bounds: tuple[float, float]) -> None:
-    """Change the valid pixels in place. Cells whose sum is NaN are free, and the bounds win."""
+def level(image: Array, matrix: csr_matrix, means: Array, bounds: tuple[float, float]) -> None:
+    """Change the valid pixels in place. Cells whose mean is NaN are free, and the bounds win."""
     low, high = map(float, bounds)
     values = image.astype(np.float64).ravel()
-    room = (matrix @ (~np.isnan(values)).astype(np.float64)).reshape(sums.shape)
-    means = np.clip(sums / np.where(room > 0, room, np.nan), low, high)
+    means = np.clip(means.astype(np.float64), low, high)
     unsettled = ~np.isnan(means)
     if unsettled.any():
         known = means[unsettled]
-        tolerances = room * (_TOLERANCE * np.ptp(known) + _ROUNDING * np.abs(known).max())
-        wanted, rows = means * room, (matrix.indptr, matrix.indices, matrix.data)
+        tolerance = _TOLERANCE * np.ptp(known) + _ROUNDING * np.abs(known).max()
+        rows = matrix.indptr, matrix.indices, matrix.data
         for _ in range(_MOST_SWEEPS):
             checkpoint()
-            if not _sweep(values, *rows, wanted, tolerances, unsettled, low, high):
+            if not _sweep(values, *rows, means, tolerance, unsettled, low, high):
                 break
-    image[:] = values.clip(low, high).reshape(image.shape)
+    np.clip(values.reshape(image.shape), low, high, out=image)
 
 
 @kernel
 def _sweep(
-    values: Array, starts: Array, pixels: Array, weights: Array, wanted: Array, tolerances: Array,
+    values: Array, starts: Array, pixels: Array, weights: Array, wanted: Array, tolerance: float,
     unsettled: Array, low: float, high: float,
 ) -> bool:  # fmt: skip
     """Levels the unsettled cells, which unsettles their neighbours. Returns whether any moved."""
@@ -50,8 +49,7 @@ def _sweep(
             continue
         start, stop = starts[i * width + j], starts[i * width + j + 1]
         own, shares = pixels[start:stop], weights[start:stop]
-        total, tolerance = float(wanted[i, j]), float(tolerances[i, j])
-        shift = _shift(values, own, shares, total, tolerance, low, high)
+        shift = _shift(values, own, shares, float(wanted[i, j]), tolerance, low, high)
         if shift:
             moved = True
             for n in range(len(own)):
@@ -68,19 +66,20 @@ def _shift(
     values: Array, pixels: Array, weights: Array, wanted: float, tolerance: float, low: float,
     high: float,
 ) -> float:  # fmt: skip
-    """The root x of Σ w clip(value + x w) = wanted, by Newton's method within a bracket."""
+    """The root x of Σ w (clip(value + x w) - wanted) = 0, by Newton's method within a bracket."""
     shift, least, most = 0.0, -np.inf, np.inf
     for step in range(_MOST_STEPS):
-        short, slope, steepest = wanted, 0.0, 0.0
+        short, room, slope, steepest = 0.0, 0.0, 0.0, 0.0
         for n in range(len(pixels)):
-            weight = weights[n]
+            weight = np.float64(weights[n])
             value = values[pixels[n]] + shift * weight
             if not np.isnan(value):
-                short -= weight * min(max(value, low), high)
+                short += weight * (wanted - min(max(value, low), high))
+                room += weight
                 steepest += weight * weight
                 if low < value < high:
                     slope += weight * weight
-        if abs(short) <= tolerance:
+        if abs(short) <= tolerance * room:
             break
         least, most = (shift, most) if short > 0 else (least, shift)
         # Where every pixel is clipped, ever longer steps find the first that is not.

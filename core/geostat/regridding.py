@@ -15,11 +15,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..numerics.filters import blurred, filled, high_pass, smoothed, with_holes_of
-from ..numerics.regression import REDUNDANCY, Moments, Regression, mixed
+from ..numerics.regression import REDUNDANCY, Moments, Regression
 from ..numerics.tile import Array, Geometry
 from .bounds import Bounds
 from .levelling import level
-from .overlay import ObliqueOverlay, valid_means
+from .oblique import ObliqueOverlay
+from .overlay import valid_means
 from .psf import BOX
 from .sensor import Sensor
 
@@ -72,15 +73,16 @@ class Regridding:
         covariates, sensor = _blurred(fine, self.blur, geometry), Sensor(BOX, geometry)
         nested = np.empty((len(cells), *geometry.cells.shape), cells.dtype)
         for target, values, slopes in zip(nested, cells, self.slopes, strict=True):
-            trend = np.zeros(geometry.pixels.shape)
+            trend = np.zeros(geometry.pixels.shape, cells.dtype)
             if len(fine):
-                trend += mixed(slopes[None], covariates)[0]
+                Regression(slopes, 0.0).add_to(trend, covariates)
             seen, room = valid_means(overlay, trend)
             # A sliver says little of its cell's trend, so it serves only where no neighbour can.
             residuals = values - np.where(seen_whole := _binds(overlay, room), seen, np.nan)
             residuals = filled(residuals, 1, np.nan)
             residuals = np.where(np.isnan(residuals) & ~seen_whole, values - seen, residuals)
-            target[:] = sensor.degrade(trend + _interpolated(residuals, overlay))
+            _add_interpolated(trend, residuals, overlay)
+            target[:] = sensor.degrade(trend)
         return nested
 
 
@@ -100,16 +102,14 @@ def binding_means(image: Array, overlay: ObliqueOverlay) -> Array:
     return np.where(_binds(overlay, room), means, np.nan)
 
 
-def add_misfit(image: Array, cells: Array, overlay: ObliqueOverlay) -> None:
-    """image += S (y - A image), which makes it nearly coherent without showing the cells' edges."""
-    image += _interpolated(np.nan_to_num(cells - binding_means(image, overlay)), overlay)
-
-
 def make_coherent_on(image: Array, cells: Array, overlay: ObliqueOverlay, bounds: Bounds) -> None:
-    """Change the image in place, so that it has the true cells' means within the bounds."""
-    add_misfit(image, cells, overlay)
-    room = overlay.sums(~np.isnan(image))
-    level(image, overlay.matrix, np.where(_binds(overlay, room), cells * room, np.nan), bounds)
+    """Change the image in place, so that it has the true cells' means within the bounds.
+
+    Adding S (y - A image) does nearly all of that, and does not show the cells' edges.
+    """
+    misfit = cells - binding_means(image, overlay)
+    _add_interpolated(image, np.nan_to_num(misfit), overlay)
+    level(image, overlay.matrix, with_holes_of(cells, misfit), bounds)
 
 
 def _binds(overlay: ObliqueOverlay, room: Array) -> Array:
@@ -117,9 +117,9 @@ def _binds(overlay: ObliqueOverlay, room: Array) -> Array:
     return (room > _BINDING_COVER * overlay.areas) & (room > fewest)
 
 
-def _interpolated(cells: Array, overlay: ObliqueOverlay) -> Array:
-    """S cells."""
-    return overlay.spline(smoothed(filled(cells, _FILL_REACH, np.nan), _SPLINE_TAPS))
+def _add_interpolated(image: Array, cells: Array, overlay: ObliqueOverlay) -> None:
+    """image += S cells"""
+    overlay.add_spline(image, smoothed(filled(cells, _FILL_REACH, np.nan), _SPLINE_TAPS))
 
 
 def _blurred(fine: Array, blur: float, geometry: Geometry) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from ..numerics.tile import Array, Geometry
 from .bounds import Bounds
 from .levelling import level
-from .overlay import Overlay, ParallelOverlay, valid_means
+from .overlay import Overlay, ParallelOverlay, area_of, valid_means
 
 _WHOLE = 0.9999  # of a pixel: the rest is rounding in the geotransforms
 
@@ -42,11 +42,11 @@ class Totals:
         """
         known = ~np.isnan(coarse)
         usable = valid & (overlay.spread(known) > _WHOLE)
-        on_grid = overlay.sums(np.ones(usable.shape))
+        on_grid = area_of(overlay, np.ones_like(usable))
         # At the fine grid's edge, a cell may have only a sliver, and that holds next to nothing.
-        crowded_out = known & (overlay.sums(usable) == 0) & (2 * on_grid > overlay.areas)
+        crowded_out = known & (area_of(overlay, usable) == 0) & (2 * on_grid > overlay.areas)
         usable |= valid & (overlay.spread(crowded_out) > 0)
-        room = overlay.sums(usable)
+        room = area_of(overlay, usable)
         beyond = np.maximum(overlay.areas - on_grid, 0)
         means = coarse / np.where(room > 0, room + beyond, np.nan)
         blank = ~valid if cut is None else ~valid | (~usable & (overlay.spread(cut) > 0))
@@ -64,9 +64,10 @@ class Totals:
             empty |= valid & (self.overlay.spread(self.inside == 0) > 0)
             if barren is not None:
                 stranded = (self.inside > 0) & (
-                    self.overlay.sums(valid & ~empty & ~barren) < _WHOLE
+                    area_of(self.overlay, valid & ~empty & ~barren) < _WHOLE
                 )
                 empty |= valid & barren & (self.overlay.spread(stranded) == 0)
         image[empty] = np.nan
-        level(image, self.overlay.matrix, self.inside, bounds)
+        room = self.overlay.sums(image)[1]
+        level(image, self.overlay.matrix, self.inside / np.where(room > 0, room, np.nan), bounds)
         image[empty] = 0

@@ -60,6 +60,6 @@ def barren_marks(
 def _class_shares(reader: Reader, geometry: Geometry) -> TrueSample:
     reading = reader.as_given(geometry)
     overlay, fine = reading.totals[0].overlay, reading.tile.fine
-    sums = np.array([overlay.sums(indicator > 0) for indicator in fine])
+    sums = np.array([overlay.sums(indicator)[0] for indicator in fine])
     shares = sums * reciprocal(overlay.areas)
     return TrueSample(reading.given, fine[:1].copy(), geometry, shares)

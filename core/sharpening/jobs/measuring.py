@@ -45,14 +45,9 @@ def unplaced(reading: Reading, band: int, window: Window) -> float:
 def _own_given_cells(reading: Reading, window: Window) -> Array | tuple[slice, ...]:
     """As `_own_cells`, of the coarse data as they were given."""
     geometry = reading.tile.geometry
-    if not reading.oblique:
-        return _own_cells(geometry, window)
-    inside = np.zeros(geometry.pixels.shape, bool)
-    inside[window.within(geometry.pixels)] = True
-    starts, pixels = reading.oblique.matrix.indptr, reading.oblique.matrix.indices
-    own = np.diff(starts) > 0
-    own[own] = inside.ravel()[pixels[starts[:-1][own]]]
-    return own.reshape(reading.oblique.areas.shape)
+    if reading.oblique:
+        return reading.oblique.starting_in(window.within(geometry.pixels))
+    return _own_cells(geometry, window)
 
 
 def _own_cells(geometry: Geometry, window: Window) -> tuple[slice, ...]:

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...geostat import gaps as gap_filling
 from ...geostat.gaps import Gaps
-from ...geostat.overlay import ObliqueOverlay, Overlay, ParallelOverlay
+from ...geostat.oblique import ObliqueOverlay
+from ...geostat.overlay import Overlay, ParallelOverlay
 from ...geostat.psf import BOX
 from ...geostat.regridding import Regridding, blurred_views
 from ...geostat.sensor import Sensor
@@ -142,4 +143,9 @@ def _observed_shares(reading: Reading) -> Array:
     """For each band and nested cell, the share of it that lies on true cells with data."""
     overlay = reading.oblique or ParallelOverlay(reading.tile.geometry)
     blocks = Sensor(BOX, reading.tile.geometry).footprints
-    return np.array([blocks(overlay.spread(~np.isnan(band))) for band in reading.means])
+    known = ~np.isnan(reading.means)
+    if (known == known[0]).all():  # spares a pass over the pixels for each band
+        return np.broadcast_to(
+            blocks(overlay.spread(known[0])), (len(known), *reading.tile.geometry.cells.shape)
+        )
+    return np.array([blocks(overlay.spread(band)) for band in known])

@@ -27,7 +27,7 @@ _OBLIQUE_MARGIN = 2  # true cells, beyond the method's halo
 _OBLIQUE_REACH = 9  # true cells, over which regridding there and back fades to 1e-5
 _TOLERANCE = 2e-5  # of a band's range: how far bounding may move it under a wide PSF
 _EFFORT_POWER = 0.75  # gives bytes about 20 iterations, and floats all
-_OVERLAY_BYTES = 100  # for each pixel: its shares in the cells, and images in double precision
+_OVERLAY_BYTES = 32  # for each pixel: its shares in the cells, and images in double precision
 
 
 @dataclass(frozen=True)

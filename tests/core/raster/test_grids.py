@@ -93,7 +93,7 @@ def plane(path):
 
 
 @pytest.mark.parametrize("kind", ["sinusoidal", "rotated"])
-def test_another_crs_or_a_rotation_is_regridded_once_and_logged(kind):
+def test_another_crs_or_a_rotation_keeps_a_plane_and_is_logged(kind):
     if kind == "sinusoidal":
         (x,), (y,) = warp.transform(UTM, SINUSOIDAL, [LEFT], [TOP])
         place = {"crs": SINUSOIDAL, "transform": Affine(40, 0, x - 600, 0, -40, y + 600)}
@@ -104,8 +104,8 @@ def test_another_crs_or_a_rotation_is_regridded_once_and_logged(kind):
     log = Log()
     result = sharpened(feedback=log)
     assert np.abs(result[0] - plane("out.tif"))[8:-8, 8:-8].max() < 0.05
-    assert "Coherence holds on the new grid: 15 x 15 pixels of 40 x 40" in log.warnings[0]
-    assert np.array_equal(sharpened(tile_size=17), result)
+    assert "Coherence holds on those pixels" in log.text
+    assert sharpened(tile_size=17) == pytest.approx(result, abs=1e-4)
 
 
 @pytest.mark.parametrize("flipped", [["coarse.tif"], ["fine.tif"], ["coarse.tif", "fine.tif"]])

@@ -69,7 +69,7 @@ def test_levelling_finds_the_nearest_bounded_image():
         constraints={"type": "eq", "fun": lambda x: weights @ x - sums},
         tol=1e-12,
     )
-    level(image := start[None].copy(), csr_matrix(weights), sums[None], (0, 1))
+    level(image := start[None].copy(), csr_matrix(weights), sums[None] / 3, (0, 1))
     assert image[0] == pytest.approx(nearest.x, abs=1e-5)
 
 

@@ -10,7 +10,7 @@ from rasterio.transform import Affine
 from scipy import ndimage
 
 from finescale.core import jobs
-from finescale.core.geostat.overlay import ObliqueOverlay
+from finescale.core.geostat.oblique import Corners, ObliqueOverlay
 from finescale.core.numerics.tile import Geometry
 from finescale.core.raster.grid import Grid
 from finescale.core.raster.true_grid import TrueGrid
@@ -62,10 +62,10 @@ def truth():
 
 def test_shares_of_a_turned_pixel_are_those_of_its_geometry():
     # A square of area 2, standing on a corner: its middle is the point (1.5, 1.5).
-    corners = np.array([[[0.5, 1.5], [1.5, 2.5]], [[1.5, 2.5], [0.5, 1.5]]])
-    overlay = ObliqueOverlay.of(corners, (3, 3))
+    corners = np.array([[[0.5, 1.5], [1.5, 2.5]], [[1.5, 2.5], [0.5, 1.5]], np.zeros((2, 2))])
+    overlay = ObliqueOverlay.of(Corners(corners, np.arange(2.0)), (3, 3))
     tips = np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]]) / 8
-    assert overlay.sums(np.ones((1, 1))) == pytest.approx(tips)
+    assert overlay.sums(np.ones((1, 1)))[0] == pytest.approx(tips)
     assert overlay.areas[tips > 0] == pytest.approx(0.5)
 
 
@@ -88,7 +88,9 @@ def test_exact_means_hold_on_their_own_cells_and_lose_no_accuracy(truth, kind, j
 
 def test_a_blurred_and_noisy_sensor_gains_as_much_as_in_one_crs(truth):
     blurred = ndimage.gaussian_filter(truth, 2.5) + 0.2 * field(truth.shape, 2, 0.1)
-    jobs.downscale(write("nested.tif", block_mean(blurred, 6), 60), "fine.tif", "plain.tif", noise=0.03)
+    jobs.downscale(
+        write("nested.tif", block_mean(blurred, 6), 60), "fine.tif", "plain.tif", noise=0.03
+    )
     observe(blurred, "sinusoidal")
     jobs.downscale("coarse.tif", "fine.tif", "out.tif", noise=0.03, feedback=(log := Log()))
     errors = [rmse(read(name)[INNER], truth[INNER]) for name in ("out.tif", "plain.tif")]
