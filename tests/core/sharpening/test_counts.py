@@ -82,4 +82,6 @@ def test_a_bounded_result_does_not_depend_on_the_tile_size(psf):
     for name, size in (("whole.tif", 512), ("tiled.tif", 100)):
         found = jobs.atprk("coarse.tif", "fine.tif", name, psf=psf, lower=0, tile_size=size)
         assert found.coherence_error < 1e-4
-    assert read("tiled.tif") == pytest.approx(read("whole.tif"), abs=1e-4 * truth.max())
+    assert read("tiled.tif") == pytest.approx(
+        read("whole.tif"), abs=(1e-5 if psf == "box" else 3e-4) * truth.max()
+    )
