@@ -92,9 +92,9 @@ class TileTask:
             fine = images[OUTPUT]
             before = fine.copy() if RESIDUAL in images else None
             _blank_beyond_true_cells(fine, reading, index, tile.geometry)
-            if reading.totals:
+            if self.coherent and reading.totals:
                 reading.totals[index].meet(fine, bounds[index], barren_pixels)
-            elif reading.oblique and on_own_cells:
+            elif self.coherent and reading.oblique and on_own_cells:
                 make_coherent_on(fine, reading.given[index], reading.oblique, bounds[index])
             elif self.coherent and bounds[index] != UNBOUNDED:
                 sensor = Sensor(model.sensor.psfs[index], tile.geometry)
