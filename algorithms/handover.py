@@ -37,6 +37,8 @@ class Handover:
         """Swapped or disjoint layers are refused in the dialog, before the run starts."""
         names = [one.name for one in self.tool.parameters[:2] if one.name in ("coarse", "fine")]
         pair = [self.inputs[name] for name in names if self.inputs.get(name)]
+        if self.inputs.get("coarse_pixel_size") or self.inputs.get("fine_bands"):
+            return  # the layers are then not paired as they are stored
         if len(pair) == 2 and not self._unreadable([*pair[0], *pair[1]], Silent()):
             KEEPER.ask("check_pair", pair, Silent(), self.settings)
 

@@ -108,6 +108,8 @@ class Run:
         Of the tool's first parameter, only what the user selected is given.
         """
         sources = self.open_whole(role, inputs)
+        if role == "fine":
+            sources = self.selection.of_fine_bands(sources)
         for source in sources if measurements else ():
             source.report_doubts(self.feedback)
         if role == next(iter(self._call.parameters), None):

@@ -127,3 +127,10 @@ def test_a_scene_round_a_pole_has_no_true_grid_and_one_beside_it_does():
     assert TrueGrid.of(world, around, nested) is None
     found = TrueGrid.of(world, beside, nested)
     assert pickle.loads(pickle.dumps(found)).span == found.span > 1
+
+
+def test_a_lossy_files_misfit_is_measured_and_not_mended(truth):
+    observe(truth, "rotated")
+    lossy = {"COMPRESS": "LERC", "MAX_Z_ERROR": 0.5}
+    result = jobs.atprk("coarse.tif", "fine.tif", "out.tif", psf="box", creation_options=lossy)
+    assert result.coherence_error > 1e-3
