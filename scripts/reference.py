@@ -19,7 +19,7 @@ _HEADER = "| parameter | takes | default | meaning |\n|---|---|---|---|"
 def reference() -> str:
     """Algorithms that share all their parameters share a table."""
     from finescale.algorithms import TOOLS
-    from finescale.core.base.options import AREA, OPTIONS, SELECTION, WRITING
+    from finescale.core.base.options import AREA, OF_INPUTS, OPTIONS, SELECTION, WRITING
 
     def lacking(names: Sequence[str]) -> str:
         taken = {tool.id: {one.name for one in tool.parameters} for tool in TOOLS}
@@ -30,9 +30,10 @@ def reference() -> str:
         "\n`make docs` writes this page from the algorithms. Ids start with `finescale:`.",
         "\n## Shared parameters\n\nAlgorithms that read or write rasters also take these.\n",
         _HEADER,
-        *(_row(OPTIONS[name]) for name in (*SELECTION, *WRITING)),
+        *(_row(OPTIONS[name]) for name in (*SELECTION, *OF_INPUTS, *WRITING)),
         f"\n`BANDS` is not for {lacking(SELECTION)}.",
         f"`EXTENT` and `MASK` are not for {lacking(AREA)}.",
+        "`FINE_BANDS` goes with `FINE`, and `COARSE_PIXEL_SIZE` with `COARSE` in Downscale.",
     ]
     sections: dict[tuple[str, ...], list[Any]] = {}
     for tool in TOOLS:

@@ -14,6 +14,7 @@ from ...base.layer import FilePath, Inputs
 from ...base.parameters import NumberList
 from ...engine.runner import Run
 from ...geostat.psf import BOX, Psf, band_psfs
+from ...geostat.regridding import binding_means
 from ...geostat.sensor import Sensor, share_on_axis
 from ...geostat.totals import cell_totals
 from ...numerics.tile import Array, Window
@@ -23,6 +24,7 @@ from ...raster.scene import Group, Scene, common_stack
 from ...raster.selection import of_positions
 from ...raster.source import Source
 from ...raster.stack import Stack
+from ...raster.true_grid import TrueGrid
 from .. import image_quality as quality
 from ..image_quality import BLOCK, Agreement, band_mean, quotient, total
 from ..results import ImageScores
@@ -63,7 +65,7 @@ def assessimage(
         variances = _like(run, images, run.open("variance", variance, False)) if variance else []
         table = run.create_text(output) if output else None
         run.limit_cache_for_tiles(images[0].grid)
-        scene = Scene.of_pair(inputs, [*images, *pan], run.feedback) if inputs else None
+        scene = Scene.of_pair(inputs, [*images, *pan], run.feedback, not pan) if inputs else None
         measures: _Measures = {}
         if truths:
             if scene and not ratio:
@@ -206,7 +208,7 @@ def _against_coarse(
     """A cell that EXTENT or MASK cuts is still seen whole, or it would seem incoherent."""
     is_cut = run.selection.extent or run.selection.masks
     whole = [image.as_stored() for image in images] if is_cut else images
-    scene = Scene.of_pair(inputs, whole, Silent())
+    scene = Scene.of_pair(inputs, whole, Silent(), true_cells=set(psfs) == {BOX})
     chosen = Stack(scene.grid, images) if is_cut else None
     area = scene.grid.covered(images[0].grid, images[0].grid.window)
     parts: list[Agreement] = []
@@ -234,6 +236,8 @@ def _against_coarse(
 def _degrade_and_compare(
     scene: Scene, chosen: Stack | None, group: Group, psfs: Sequence[Psf], cells: Window
 ) -> Agreement:
+    if group.true_grid:
+        return _compare_on_true_cells(scene, chosen, group, group.true_grid, cells)
     geometry = group.geometry.seeing(cells, math.ceil(max(psf.reach for psf in psfs)))
     fine = scene.fine.read(geometry.pixels, np.float64)
     for image, band in zip(fine, scene.bands, strict=True):
@@ -249,3 +253,22 @@ def _degrade_and_compare(
     else:
         degraded = [Sensor(psf, geometry).degrade(x) for psf, x in zip(psfs, fine, strict=False)]
     return Agreement.of(np.array(degraded), coarse)
+
+
+def _compare_on_true_cells(
+    scene: Scene, chosen: Stack | None, group: Group, true_grid: TrueGrid, cells: Window
+) -> Agreement:
+    pixels = group.geometry.around(cells, math.ceil(true_grid.span) + 1).pixels
+    window, overlay = true_grid.overlay(pixels)
+    coarse = np.full((len(scene.bands), *window.shape), np.nan)
+    given = [source.read(window, np.float64) for source in group.coarse.sources]
+    coarse[list(group.positions)] = np.concatenate(given)
+    coarse[:, ~overlay.starting_in(group.geometry.around(cells, 0).pixels.within(pixels))] = np.nan
+    if chosen:
+        coarse[:, overlay.sums(chosen.read(pixels, np.float64)[0])[1] == 0] = np.nan
+    pairs = zip(scene.fine.read(pixels, np.float64), scene.bands, strict=True)
+    fine = [unwind(image, band.winding) for image, band in pairs]
+    if scene.fine.sources[0].tags.get("FINESCALE_QUANTITY") != "total":
+        return Agreement.of(np.array([binding_means(x, overlay) for x in fine]), coarse)
+    whole = overlay.sums(np.ones(pixels.shape))[0] > (1 - 1e-6) * overlay.areas
+    return Agreement.of(np.where(whole, [overlay.sums(x)[0] for x in fine], np.nan), coarse)
