@@ -16,7 +16,7 @@ from .sharpening import PAIRS, spline
 from .tables import print_table
 
 COLUMNS = ("D_rho over `gsa`'s", "misfit", "crop", "soft sensor", "crisp sensor")
-# The constants were tuned on these. The others were scored during development, but not searched on.
+# The constants were tuned on these. The others were scored, and looked at, during development.
 TUNED_ON = (
     "cbers4a",
     "dgif_4",
@@ -37,7 +37,7 @@ _PAN_NOISE = 0.05
 
 def main(data: Path, folder: Path) -> None:
     figures = {pair.name: pair.figures() for pair in pairs(data, folder)}
-    rows = [[name, *own] for name, own in figures.items()]
+    rows = dict(figures)
     halves = {
         "all": list(figures),
         "tuned on": TUNED_ON,
@@ -45,8 +45,12 @@ def main(data: Path, folder: Path) -> None:
     }
     for half, names in halves.items():
         own = np.array([figures[name] for name in names])
-        rows += [[f"{half}: worst", *np.nanmax(own, 0)], [f"{half}: median", *np.nanmedian(own, 0)]]
-    cells = ([name, *("" if np.isnan(v) else f"{v:.2f}" for v in own)] for name, *own in rows)
+        rows[f"{half}: worst"] = np.nanmax(own, axis=0).tolist()
+        rows[f"{half}: median"] = np.nanmedian(own, axis=0).tolist()
+    cells = (
+        [name, *("" if np.isnan(one) else f"{one:.2f}" for one in own)]
+        for name, own in rows.items()
+    )
     print_table("Real pairs", ["pair", *COLUMNS], cells)
 
 
@@ -95,7 +99,7 @@ class Pair:
         return result, jobs.assessimage(image, coarse=coarse, fine=fine).d_rho or 0.0
 
     def _misfit(self, result: Image) -> float:
-        """To the bands, through the Gaussian and the common shift that suit the result's mean best."""
+        """To the bands, through the Gaussian and the shift that suit the result's mean best."""
         bands = self.bands[:, : self.cells[0], : self.cells[1]]
 
         def misfit(view: Image, fine: Image, coarse: Image) -> float:

@@ -100,10 +100,11 @@ class Gains:
         """weights · colour; what that and the slopes leave of the bands' details; and the details
         of the covariates that may depart. Details are zero where they are unknown."""
         departures = np.tensordot(self.weights.astype(np.float32), self.colours(bands, seen), 1)
-        covariates = detail(self.whitened(seen), _DETAIL_SIGMA)
-        left = detail(with_holes_of(bands, seen[0]), _DETAIL_SIGMA).astype(np.float32)
-        left -= mixed(self.slopes, covariates)
-        covariates = zeroed(covariates[: self.weights.shape[1]])
+        white = self.whitened(seen)
+        # The trend goes first: beside a band's own holes, its detail and theirs would differ.
+        left = with_holes_of(bands - mixed(self.slopes, white), seen[0])
+        left = detail(left, _DETAIL_SIGMA).astype(np.float32, copy=False)
+        covariates = zeroed(detail(white[: self.weights.shape[1]], _DETAIL_SIGMA))
         left -= np.einsum("bkyx,kyx->byx", departures, covariates)
         return departures, zeroed(left), covariates
 
