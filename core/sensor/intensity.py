@@ -65,9 +65,10 @@ class Intensity:
 
     def shading(self, bands: Array) -> Array:
         """Each band's change per unit of PAN, if only the light changes: h / (weights · h), where
-        h is the height above black. These are the gains of Brovey's method with haze correction."""
+        h is the height above black. These are the gains of Brovey's method with haze correction.
+        NaN where a band is missing."""
         blacks, offsets = (one[:, None, None] for one in (self.blacks, self.offsets))
-        heights = (np.fmax(bands - blacks, 0) + offsets).astype(np.float32)
+        heights = (np.maximum(bands - blacks, 0) + offsets).astype(np.float32)
         return heights * reciprocal(mixed(self.weights[None], heights))
 
     def deferring(self, residuals: Array, bands: Array, pan: Array) -> Array:
@@ -90,7 +91,8 @@ class Intensity:
 
         errors = self._errors(residuals)
         energy = blurred(errors**2, _CONTRAST_SIGMA)
-        return residuals - self.shading(bands) * (self.trust * errors * energy / (energy + usual))
+        share = self.trust * energy / (energy + usual)
+        return residuals - zeroed(self.shading(bands) * (share * errors))
 
     def _errors(self, residuals: Array) -> Array:
         return zeroed(detail(mixed(self.weights[None], residuals), _DETAIL_SIGMA)[0])

@@ -19,9 +19,9 @@ from ..geostat.interpolators import fit_kriging, interpolating_kriging
 from ..geostat.kriging import RADIUS, Kriging
 from ..geostat.psf import Psf
 from ..geostat.sensor import Sensor
-from ..numerics.filters import interpolator, linear, nearest, with_holes_of, zeroed
+from ..numerics.filters import high_pass, interpolator, linear, nearest, ramp, with_holes_of, zeroed
 from ..numerics.jit import kernel
-from ..numerics.regression import mean_squares, mixed
+from ..numerics.regression import mean_squares, mixed, reciprocal
 from ..numerics.tile import Array, Geometry, Tile, patches
 from ..sensor.fit import Findings
 from ..sensor.intensity import Intensity
@@ -35,6 +35,7 @@ from .uncertainty import Doubts, Evidence, Uncertainty
 # Detail below the cells is more often shading than that between them. So the gains move this far
 # toward those of shading. Tuned on simulated sensors over half of the open pairs.
 _SHADING = 0.4
+_NEARLY_LINEAR = (0.003, 0.02)  # shares of a band's detail that its slope leaves unexplained
 # The variance of the change since another day, over that of its fine detail, if the cells explain
 # none of it. Unrelated details would give 2. Set on the Yanco pair.
 _CHANGED = 1.5
@@ -51,6 +52,7 @@ class Fusion:
     spikes: Spikes
     gains: Gains
     intensity: Intensity | None
+    shadings: Array  # how far each band's gains move toward those of shading
     interpolating: Kriging
     krigings: tuple[Kriging, ...]
     halo: int
@@ -92,6 +94,7 @@ class Fusion:
             spikes,
             gains,
             found.intensity,
+            _shadings(found.intensity, cells, residuals),
             interpolating_kriging(psf, geometry),
             krigings,
             halo,
@@ -153,12 +156,10 @@ class Fusion:
 
     def _departures(self, cells: Array, seen: Array) -> Array:
         departures = self.gains.departures(cells, seen)
-        if self.intensity and self.intensity.trust and len(self.gains.whitening):
-            shading = self.intensity.shading(cells) / self.gains.whitening[0, 0]
-            wanted = shading[:, None] - self.gains.slopes[:, :, None, None]
-            departures += (_SHADING * self.intensity.trust * self.intensity.inside).astype(
-                np.float32
-            )[:, None, None, None] * (wanted - departures)
+        if self.intensity and self.shadings.any():
+            shading = self.intensity.shading(cells) / float(self.gains.whitening[0, 0])
+            wanted = shading - self.gains.slopes[:, :, None] - departures[:, 0]
+            departures[:, 0] += self.shadings[:, None, None] * zeroed(wanted)
         return departures
 
     def _uncertainties(
@@ -206,6 +207,17 @@ class Fusion:
                 yield f"{name}: expected RMSE {error:.3g}; cubic interpolation {plain:.3g}"
             else:
                 yield f"{name}: there is too little detail to tell its error."
+
+
+def _shadings(
+    intensity: Intensity | None, bands: Sequence[Array], residuals: Sequence[Array]
+) -> Array:
+    """For the bands within PAN's range, unless one slope already explains all their detail."""
+    if intensity is None:
+        return np.zeros(len(bands[0]))
+    left, whole = (mean_squares(list(map(high_pass, one))) for one in (residuals, bands))
+    room = ramp(left * reciprocal(whole), *_NEARLY_LINEAR)
+    return _SHADING * intensity.trust * intensity.inside * room
 
 
 @kernel
