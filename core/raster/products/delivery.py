@@ -118,5 +118,5 @@ def _no_product(given: Path) -> FinescaleError:
     return FinescaleError(
         f"PRODUCT '{given.name}' is no Sentinel-2 or Landsat product. Give a SAFE folder, its ZIP "
         "or its MTD_MSIL*.xml; or a Landsat folder, tar or MTL file. For loose bands, use "
-        "finescale:sharpen."
+        "finescale:pansharpen."
     )

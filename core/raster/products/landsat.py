@@ -41,7 +41,7 @@ def read_landsat(delivery: Delivery) -> Product:
     if contents.get("COLLECTION_NUMBER", "").lstrip("0") != "2":
         raise FinescaleError(
             f"'{file}' is damaged, or not of Landsat Collection 2. Download that collection's "
-            "product, or give the bands to finescale:sharpen."
+            "product, or give the bands to finescale:pansharpen."
         )
     sensor = groups.get("IMAGE_ATTRIBUTES", {}).get("SENSOR_ID", "unknown")
     if sensor not in _SENSORS:

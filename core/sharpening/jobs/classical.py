@@ -32,7 +32,7 @@ def pansharpen(
             raise FinescaleError(
                 f"The fine layer {scene.fine.label} has {len(scene.fine.bands)} bands, and this "
                 "method takes one panchromatic band. Choose it with FINE_BANDS, or use "
-                "finescale:sharpen."
+                "finescale:pansharpen."
             )
         choice = SensorChoice(psf, mtf)
 

@@ -237,5 +237,5 @@ def test_constant_and_empty_bands_get_the_trivial_answer(method, cells, contrast
 
 def test_several_fine_bands_are_refused():
     write_pair()
-    with pytest.raises(jobs.FinescaleError, match=r"2 bands.*finescale:sharpen"):
+    with pytest.raises(jobs.FinescaleError, match=r"2 bands.*finescale:pansharpen"):
         jobs.gs("coarse.tif", ["fine.tif", "fine.tif"], "out.tif")

@@ -123,7 +123,7 @@ def test_mistakes_are_refused_by_name(demo):
 
     folder, _ = write_sentinel2("1C")
     refused("absent", "no file or folder")
-    refused(demo.pan, "finescale:sharpen")
+    refused(demo.pan, "finescale:pansharpen")
     refused(folder, "no quality band", mask_clouds=True)
     refused(folder, "BANDS has 'B10'", bands="B10")
     shutil.copytree(demo.product, "landsat")
