@@ -89,6 +89,14 @@ class Axis:
         """Whether every fine pixel lies in exactly one cell."""
         return self.periodic and self.origin == round(self.origin)
 
+    @property
+    def split_variance(self) -> float:
+        """The blur in pixels² that splitting pixels adds to a block mean: f (1 - f), where f is
+        the share of a pixel on one side of a cell's edge."""
+        if not self.periodic:
+            return 1 / 6  # the mean over all f
+        return (self.origin % 1) * (1 - self.origin % 1)
+
     def local(self) -> "Axis":
         """Counted from its own first cell and pixel, so that like tiles share cached filters."""
         origin = self.origin + (self.cells.start * self.ratio - self.pixels.start)

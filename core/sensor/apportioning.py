@@ -89,33 +89,31 @@ def _beside_given(optics: Optics, known: Known, tiles: Sequence[Tile]) -> _Blurs
     sure = math.copysign(max(abs(blur) - _DOUBT * optics.errors[BLUR].mean(), 0), blur) * pixels
     blurs = any(psf != BOX for psf in known.psfs or ())
     most = 2 * _SLIGHT_BLUR if known.imagery else math.inf
-    if blurs and known.imagery and len(tiles[0].fine) == 1:
-        most = 0.0  # a real PAN is never softened
+    if known.imagery and len(tiles[0].fine) == 1:
+        most = 0.0  # PAN is never softened
     return float(blurs), np.zeros(2), float(np.clip(sure, -_SLIGHT_BLUR, most))
 
 
 def _of_imagery(optics: Optics, known: Known, tiles: Sequence[Tile], moves: float) -> _Blurs:
     """With t the sensor's share of the blur v:  sensor = t v  and  ground = (1 - t) v.
 
-    t rises as v, less its error, passes from slight to twice that.
+    t rises as v, less its error, passes from half of a clear blur to all of it. Cells that split
+    pixels already hold a part of that. PAN is never softened: the ground's blur is for finer bands.
     """
     blur, error = optics.common[BLUR], float(optics.errors[BLUR].mean())
     pixels = tiles[0].geometry.pixels_per_cell
-    blurs = max(
-        ramp((blur.mean() - _DOUBT * error) * pixels, _SLIGHT_BLUR, 2 * _SLIGHT_BLUR), moves
-    )
+    clear = 2 * _SLIGHT_BLUR - float(np.mean([axis.split_variance for axis in tiles[0].geometry]))
+    blurs = max(ramp((blur.mean() - _DOUBT * error) * pixels, clear / 2, clear), moves)
     if not known.exact:  # weak evidence leaves imagery with the blur that it usually has
         blurs = max(blurs, ramp(error, _VAGUE_BLUR, 2 * _VAGUE_BLUR))
     blur = blur + blurs * (
         _with_prior(blur, np.hypot(optics.errors[BLUR], optics.bias), known) - blur
     )
-    first = 0.0
-    if len(tiles[0].fine) > 1 and blurs:
-        excess = crispness([t.fine for t in tiles]) - crispness([t.coarse for t in tiles])
-        first = np.clip(
-            _BLUR_PER_EXCESS * (excess - _USUAL_EXCESS), -_SLIGHT_BLUR / 2, _SLIGHT_BLUR
-        )
-        first *= ramp(excess, _UNLIKE_ITSELF, _UNLIKE_ITSELF / 2)
+    if len(tiles[0].fine) <= 1:
+        return float(blurs), blurs * np.maximum(blur, 0), 0.0
+    excess = crispness([t.fine for t in tiles]) - crispness([t.coarse for t in tiles])
+    first = np.clip(_BLUR_PER_EXCESS * (excess - _USUAL_EXCESS), -_SLIGHT_BLUR / 2, _SLIGHT_BLUR)
+    first *= ramp(excess, _UNLIKE_ITSELF, _UNLIKE_ITSELF / 2)
     slight = np.clip((blur.mean() - error) * pixels, 0, 2 * _SLIGHT_BLUR)
     sensor = blurs * np.maximum(blur - first / pixels, 0)
     return float(blurs), sensor, blurs * min(first, slight) + (1 - blurs) * slight

@@ -65,6 +65,19 @@ def test_block_means_are_kept_exactly_though_pan_is_a_little_crisper_and_off():
     assert (run()[0].used_psf, incoherence("out.tif", "coarse.tif") < 1e-4) == ("box", True)
 
 
+def test_pan_keeps_its_finest_detail_on_landsats_offset_grid():
+    truth, pan = landscape(193)
+    blurred = ndimage.gaussian_filter(truth, (0, 0.52, 0.52))
+    for axis in (1, 2):
+        blurred = ndimage.convolve1d(blurred, [0.25, 0.5, 0.25], axis)
+    noise = np.random.default_rng(0).normal(0, 3, (3, 96, 96))
+    write("coarse.tif", blurred[:, 1::2, 1::2] + noise, 20, shift=(5, 5))
+    write("fine.tif", pan)
+    sharp = run()[1].mean(axis=0)
+    own, pans = (ndimage.laplace(one[:190, :190])[8:-8, 8:-8] for one in (sharp, pan))
+    assert np.mean(own * pans) / np.mean(pans**2) == pytest.approx(1, abs=0.05)
+
+
 def test_a_car_that_has_moved_leaves_no_ghost():
     truth, pan = landscape()
     before = truth.copy()
