@@ -194,7 +194,8 @@ def test_the_desktop_speaks_of_labels_not_keys(application):
     from finescale.algorithms.words import with_labels
 
     message = with_labels(
-        "Layer 'FINE LOWER': PSF box. Set LOWER=0, or add FINE_CLASSES.", TOOLS[0]
+        "Layer 'FINE LOWER': PSF box. Set LOWER=0, or add FINE_CLASSES.",
+        next(tool for tool in TOOLS if tool.id == "downscale"),
     )
     assert (
         message == "Layer 'FINE LOWER': PSF box. Set 'Lower bound' = 0, or add 'Fine class maps'."

@@ -103,6 +103,6 @@ def test_an_example_in_the_manual_runs(profile, scene, example, tmp_path_factory
                 cluster.add_workers(2)
                 script = script.replace("tcp://head:8786", cluster.address)
                 subprocess.run(["sh", "-ec", script], env=profile.environment, check=True)
-            profile.run("sharpen", COARSE="coarse.tif", FINE="pan.tif", OUTPUT="threaded.tif")
+            profile.run("pansharpen", COARSE="coarse.tif", FINE="pan.tif", OUTPUT="threaded.tif")
             assert rmse(read("sharp.tif"), read("threaded.tif")) == 0
     assert all(Path(name).exists() for name in re.findall(r'(?:OUTPUT|output)="?([\w.]+)', text))
