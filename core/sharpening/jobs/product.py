@@ -140,9 +140,10 @@ def _scene(
     fine = [shown(one.source) for one in parts if one.size <= _COARSER * finest]
     bands = [shown(run.selection.cropped(one.source, round(coarsest / one.size))) for one in coarse]
     scene = Scene.of_pair(bands, fine, feedback)
-    # PAN says little of temperature. The other reflective bands say more, though they are coarser.
+    # The reflective bands say more of temperature than PAN does. On the cells PAN only repeats
+    # them, so its slope, and the detail that it would add, could not be found.
     others = [one.source for one in parts if not one.is_thermal and one.size > _COARSER * finest]
-    reflective = Stack(scene.grid, [*fine, *others])
+    reflective = Stack(scene.grid, others or fine)
     groups = (
         replace(one, covariates=reflective) if coarse[one.positions[0]].is_thermal else one
         for one in scene.groups
