@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from finescale.core import jobs
 from finescale.core.base.feedback import Silent
-from finescale.core.geostat.noisy_fractions import with_noise
+from finescale.core.fractions.noise import with_noise
 
 from .scenes import Image, read, write
 from .tables import print_table

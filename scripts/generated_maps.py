@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, spatial
 
-from finescale.core.geostat.noisy_fractions import onto_shares
+from finescale.core.fractions.noise import onto_shares
 
 Image = NDArray[Any]
 SIZE = 240

@@ -11,10 +11,11 @@ from .checkout import load_finescale
 
 load_finescale()
 
-from finescale.core.geostat import fraction_cleaning, fraction_flaws  # noqa: E402
-from finescale.core.geostat.fraction_cleaning import GAIN, PASSES, Cleaner, Cleaning  # noqa: E402
-from finescale.core.geostat.fraction_flaws import Flaws  # noqa: E402
-from finescale.core.geostat.transitions import Transitions  # noqa: E402
+from finescale.core.fractions import cleaning as fraction_cleaning  # noqa: E402
+from finescale.core.fractions import flaws as fraction_flaws  # noqa: E402
+from finescale.core.fractions.cleaning import GAIN, PASSES, Cleaner, Cleaning  # noqa: E402
+from finescale.core.fractions.flaws import Flaws  # noqa: E402
+from finescale.core.fractions.transitions import Transitions  # noqa: E402
 from finescale.core.numerics.network import Network, save_networks  # noqa: E402
 
 from .generated_maps import Image, flawed, generated_map, indicators, older_map, shares  # noqa: E402

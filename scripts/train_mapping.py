@@ -8,8 +8,8 @@ from .checkout import load_finescale
 
 load_finescale()
 
-from finescale.core.geostat.fraction_cleaning import Cleaner  # noqa: E402
-from finescale.core.geostat.fraction_flaws import Flaws  # noqa: E402
+from finescale.core.fractions.cleaning import Cleaner  # noqa: E402
+from finescale.core.fractions.flaws import Flaws  # noqa: E402
 from finescale.core.mapping.probabilities import GAIN, Probabilities, class_affinity  # noqa: E402
 from finescale.core.mapping.shapes import PASSES, weights_for  # noqa: E402
 from finescale.core.numerics.network import Network, save_networks  # noqa: E402

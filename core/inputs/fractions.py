@@ -11,8 +11,8 @@ from ..base.errors import FinescaleError
 from ..base.layer import Band
 from ..engine.runner import Run
 from ..engine.sampling import sample
-from ..geostat.fraction_flaws import LEAST_NOISE, Flaws, blur_of
-from ..geostat.fractions import Normaliser, look_like_codes
+from ..fractions.flaws import LEAST_NOISE, Flaws, blur_of
+from ..fractions.normalising import Normaliser, look_like_codes
 from ..numerics.tile import Array, Tile
 from ..raster.kinds import is_percent, square_metres
 from ..raster.legend import MOST_CLASSES, Legend, recorded_codes, recorded_errors

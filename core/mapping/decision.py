@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..geostat.allocation import allocate, class_counts
+from ..fractions.allocation import allocate, class_counts
 from ..numerics.tile import Array
 from .evidence import cell_means
 

@@ -11,9 +11,9 @@ from ..base.errors import FinescaleError
 from ..base.layer import Band, FilePath, Inputs
 from ..engine.runner import Run
 from ..engine.sampling import check_covariates
-from ..geostat.fraction_cleaning import Cleaner
-from ..geostat.fraction_flaws import Flaws
-from ..geostat.fractions import Normaliser
+from ..fractions.cleaning import Cleaner
+from ..fractions.flaws import Flaws
+from ..fractions.normalising import Normaliser
 from ..inputs.class_maps import find_legend, open_class_map
 from ..inputs.fractions import Fractions
 from ..inputs.sensors import SensorChoice

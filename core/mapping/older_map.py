@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geostat.fraction_cleaning import Cleaner, Guide
-from ..geostat.transitions import Transitions
+from ..fractions.cleaning import Cleaner, Guide
+from ..fractions.transitions import Transitions
 from ..numerics.jit import kernel
 from ..numerics.tile import Array, pooled
 

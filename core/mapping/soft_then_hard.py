@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..geostat.allocation import NO_CLASS, allocate, class_counts
+from ..fractions.allocation import NO_CLASS, allocate, class_counts
 from ..geostat.interpolators import soft_values
 from ..numerics.tile import Array, Tile, Window, cut, on_pixels
 from .soft_values import Setting, morans_i

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..geostat import fraction_cleaning
-from ..geostat.allocation import allocate, class_counts
-from ..geostat.fraction_cleaning import Cleaner
-from ..geostat.fraction_flaws import Flaws
+from ..fractions import cleaning
+from ..fractions.allocation import allocate, class_counts
+from ..fractions.cleaning import Cleaner
+from ..fractions.flaws import Flaws
 from ..numerics.tile import Array, Tile, Window, cut, on_pixels, patches, pooled
 from . import shapes
 from .appearance import Appearance
@@ -70,15 +70,15 @@ class Spm:
 
     @property
     def halo(self) -> int:
-        return self._fine_halo + (0 if self.cleaner.flaws.exact else fraction_cleaning.REACH)
+        return self._fine_halo + (0 if self.cleaner.flaws.exact else cleaning.REACH)
 
     def values_held(self, cells: float) -> float:
         working = min(self.zoom, shapes.FINEST_ZOOM) * (cells + 2 * self._fine_halo)
         final = self.zoom * (cells + 2 * self._margin)
         copies = 4 if self._margin or self.favour is not None else 1
-        cleaning = 0 if self.cleaner.flaws.exact else 8 + 70 / len(self.affinity)
+        cleaner = 0 if self.cleaner.flaws.exact else 8 + 70 / len(self.affinity)
         fine = (3 + 24 / len(self.affinity)) * working**2 + copies * final**2
-        return max(fine, cleaning * (cells + 2 * self.halo) ** 2)
+        return max(fine, cleaner * (cells + 2 * self.halo) ** 2)
 
     def apply(self, tile: Tile, core: Window) -> tuple[Array, Array]:
         values, fractions, doubt = self._probabilities(tile, core)

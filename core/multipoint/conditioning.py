@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from ..geostat.allocation import allocate, class_counts
+from ..fractions.allocation import allocate, class_counts
 from ..geostat.interpolators import kriging_weights, soft_values
 from ..geostat.psf import BOX
 from ..geostat.sensor import Sensor

@@ -12,7 +12,7 @@ from ...base.layer import FilePath, Inputs
 from ...engine.runner import Run
 from ...engine.sampling import fullest_crop
 from ...engine.scratch import scratch_folder
-from ...geostat.noisy_fractions import with_noise
+from ...fractions.noise import with_noise
 from ...geostat.psf import BOX, Psf
 from ...inputs.class_maps import find_legend, fractions_of, open_class_map
 from ...numerics.filters import busiest_crop

@@ -9,8 +9,8 @@ import numpy as np
 from ...base.errors import FinescaleError
 from ...base.layer import Band
 from ...engine.runner import Run
-from ...geostat.fraction_cleaning import Cleaner
-from ...geostat.fraction_flaws import BOX_VARIANCE, noise_beside
+from ...fractions.cleaning import Cleaner
+from ...fractions.flaws import BOX_VARIANCE, noise_beside
 from ...geostat.psf import BOX, Psf
 from ...inputs.class_maps import fractions_of
 from ...inputs.fractions import Fractions

@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 
 from finescale.core import jobs
 from finescale.core.assessment.tools import MAPPERS
-from finescale.core.geostat.allocation import allocate, class_counts
+from finescale.core.fractions.allocation import allocate, class_counts
 from finescale.core.geostat.interpolators import soft_values as weighted
 from finescale.core.mapping import soft_values
 from finescale.core.numerics.network import Network

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from finescale.core import jobs
-from finescale.core.geostat.noisy_fractions import with_noise
+from finescale.core.fractions.noise import with_noise
 from support import Log, block_mean, class_map, field, opened, read, shares_of, write
 
 

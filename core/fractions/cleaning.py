@@ -16,7 +16,7 @@ from ..base.cancelling import checkpoint
 from ..numerics.filters import filled
 from ..numerics.network import Network, load_networks
 from ..numerics.tile import Array, pooled
-from .fraction_flaws import Flaws
+from .flaws import Flaws
 
 # Written by scripts/train_fractions.py.
 WEIGHTS = Path(__file__).with_name("weights") / "cleaning.json"

@@ -12,9 +12,9 @@ import numpy as np
 from scipy import ndimage
 
 from ..base.errors import FinescaleError
+from ..geostat.psf import MOST_MTF, Psf
 from ..numerics.network import load_networks
 from ..numerics.tile import Array, pooled
-from .psf import MOST_MTF, Psf
 
 # Written by scripts/train_fractions.py.
 WEIGHTS = Path(__file__).with_name("weights") / "flaws.json"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..numerics.tile import Array, pooled
-from .fraction_cleaning import Guide
+from .cleaning import Guide
 
 _ROUNDS, _SCALINGS = 12, 8
 _MOST_VALUES = 1 << 19

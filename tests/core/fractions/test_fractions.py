@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage, optimize
 
-from finescale.core.geostat.fraction_cleaning import Cleaner
-from finescale.core.geostat.fraction_flaws import Flaws, noise_beside
-from finescale.core.geostat.noisy_fractions import onto_shares, with_noise
-from finescale.core.geostat.transitions import Transitions
+from finescale.core.fractions.cleaning import Cleaner
+from finescale.core.fractions.flaws import Flaws, noise_beside
+from finescale.core.fractions.noise import onto_shares, with_noise
+from finescale.core.fractions.transitions import Transitions
 from support import block_mean, class_map, field, rmse, shares_of
 
 LABELS = class_map((320, 320), 4)

@@ -1,0 +1,1 @@
+"""Class shares: reading them as published, cleaning them, and allocating them to pixels."""
