@@ -16,6 +16,13 @@ ZOOM = Number(
     "Zoom", "How many fine pixels span one coarse pixel, each way.", (2, MOST_RATIO), suggested=4
 )
 Zoom = Annotated[int, ZOOM]
+IMPLIED_ZOOM = replace(
+    ZOOM,
+    help=f"{ZOOM.help} If empty, the ratio of the coarse pixel size to the example's.",
+    suggested=None,
+    may_be_empty=True,
+)
+ImpliedZoom = Annotated[int, IMPLIED_ZOOM]
 
 PSF = Choice(
     "Point spread function",

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -49,8 +50,9 @@ class ArrayFiles:
         ]
 
     def example(self, role: str, array: Any) -> Layer:
-        """An image from elsewhere, which is used pixel for pixel."""
-        return self._write(role, array, _north_up(_PIXEL, _PIXEL, _checked_shape(array)))
+        """An image from elsewhere, which is used pixel for pixel. So it states no pixel size."""
+        grid = replace(_north_up(1, 1, _checked_shape(array)), georeferenced=False)
+        return self._write(role, array, grid)
 
     def examples(self, role: str, arrays: Any) -> list[Layer]:
         several = [] if arrays is None else _several(arrays)

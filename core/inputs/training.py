@@ -12,6 +12,7 @@ from ..numerics.tile import Array
 from ..raster.scene import Scene, common_stack
 from ..raster.source import Source
 from ..raster.stack import Stack
+from .zoom import warn_of_other_zoom
 
 MOST_VALUES = 4_000_000
 MOST_CHANNELS = 64
@@ -82,9 +83,5 @@ def _beside(stack: Stack, companion: Source) -> Stack:
 def _report(run: Run, scene: Scene, stack: Stack, used: tuple[int, int]) -> None:
     if used != stack.grid.shape:
         run.feedback.info(f"Of {stack.label}, {used[1]} x {used[0]} pixels are used.")
-    ratio = stack.grid.pixel_size[0] / scene.grid.pixel_size[0]
-    if stack.grid.crs and stack.grid.crs == scene.grid.crs and abs(ratio - 1) > 0.2:
-        run.feedback.warning(
-            f"The pixels of {stack.label} are {ratio:.3g} times the output's. Its patterns are "
-            "used pixel for pixel, so check ZOOM, or resample it."
-        )
+    group = scene.groups[0]
+    warn_of_other_zoom(run, group.coarse, stack, round(group.geometry.rows.ratio))

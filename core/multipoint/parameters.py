@@ -21,9 +21,9 @@ from ..base.parameters import (
 from ..base.shared_parameters import (
     CLASSES,
     COHERENCE_ERROR,
+    IMPLIED_ZOOM,
     MOST_RATIO,
     VARIABLE,
-    ZOOM,
     VariableName,
 )
 from ..base.tool import Result
@@ -117,12 +117,9 @@ Entropy = Annotated[
 ImpliedZoom = Annotated[
     int,
     replace(
-        ZOOM,
-        help=f"{ZOOM.help} If empty, what the coarse and the training pixels' sizes imply. At 1, "
-        "only holes are filled.",
+        IMPLIED_ZOOM,
+        help=f"{IMPLIED_ZOOM.help} At 1, only holes are filled.",
         range=(1, MOST_RATIO),
-        suggested=None,
-        may_be_empty=True,
     ),
 ]
 Fill = Annotated[bool, Flag("Fill holes", "Simulates where the coarse layers have nodata, too.")]

@@ -14,13 +14,13 @@ from ..base.shared_parameters import (
     Coarse,
     Coherence,
     DataType,
+    ImpliedZoom,
     Lower,
     NoiseDeviation,
     PsfName,
     Realizations,
     Seed,
     Upper,
-    Zoom,
 )
 from ..base.tool import SIMULATE, Result, tool
 
@@ -117,7 +117,7 @@ class Textured:
 def gaussiansr(
     coarse: Coarse,
     reference: _Reference,
-    zoom: Zoom,
+    zoom: ImpliedZoom | None,
     output: _Drawn,
     *,
     realizations: Realizations = 1,

@@ -8,14 +8,13 @@ import numpy as np
 
 from ...base.errors import FinescaleError
 from ...base.layer import Features, Inputs
-from ...base.shared_parameters import MOST_RATIO
 from ...engine.runner import Run
 from ...inputs.coarse_layers import warned_if_enlarged
 from ...inputs.sensors import SensorChoice
 from ...inputs.storage import Storage
 from ...inputs.training import MOST_VALUES, check_channels, read_training
+from ...inputs.zoom import implied_zoom
 from ...numerics.tile import Array
-from ...raster.grid import Grid
 from ...raster.scene import Scene, common_stack
 from ...raster.source import Source
 from ...raster.stack import Stack
@@ -26,8 +25,6 @@ from .shares import read_shares
 
 MOST_BYTES = 4e9
 _MOST_AUTOMATIC_CLASSES = 32
-_NEARLY_WHOLE = 0.1  # how far the ratio of the pixel sizes may be from the zoom, as a share of it
-_METRES_PER_DEGREE = 111_200
 _PLAIN = SensorChoice("auto")
 
 
@@ -80,7 +77,7 @@ def read_layers(run: Run, given: Given) -> Layers:
     )
     fine, training_fine = _open_pair(run, "fine", given.guides)
     measured, training_measured = _open_pair(run, "measurements", given.measurements)
-    zoom = given.zoom or _implied_zoom(run, stack, examples[0])
+    zoom = given.zoom or implied_zoom(run, stack, examples[0], least=1)
     scene = Scene.of_stack(stack, zoom, fine, run.feedback)
     given_bands = sum(len(one.bands) for one in (*coarse, *fine, *measured))
     check_channels(given_bands, "bands or classes")
@@ -124,29 +121,6 @@ def _open_pair(
         key = role.upper()
         raise FinescaleError(f"{key} and TRAINING_{key} go together. Give both, or neither.")
     return [], []
-
-
-def _implied_zoom(run: Run, coarse: Stack, example: Source) -> int:
-    grids = coarse.grid, example.grid
-    if not all(one.georeferenced for one in grids) or bool(grids[0].crs) != bool(grids[1].crs):
-        raise FinescaleError(
-            f"The pixel sizes of {coarse.label} and {example.label} cannot be compared, since one "
-            "is not georeferenced. Give ZOOM."
-        )
-    ratio = _pixel_height(coarse.grid) / _pixel_height(example.grid)
-    if abs(ratio - round(ratio)) > _NEARLY_WHOLE * ratio or round(ratio) > MOST_RATIO:
-        raise FinescaleError(
-            f"A pixel of {coarse.label} is {ratio:.3g} times as large as one of {example.label}, "
-            f"which is no whole number from 1 to {MOST_RATIO}. Give ZOOM, or resample the training "
-            "image."
-        )
-    run.feedback.info(f"ZOOM: {round(ratio)}, from the two pixel sizes.")
-    return round(ratio)
-
-
-def _pixel_height(grid: Grid) -> float:
-    width, height = grid.pixel_size
-    return height * (grid.metres / width if grid.metres else _METRES_PER_DEGREE)
 
 
 def _is_categorical(run: Run, variable: str, scene: Scene, examples: Sequence[Source]) -> bool:

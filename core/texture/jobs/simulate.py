@@ -1,7 +1,7 @@
 """Gaussian texture super-resolution."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -18,10 +18,12 @@ from ...inputs.outputs import Product, without_palettes
 from ...inputs.sensors import SensorChoice
 from ...inputs.storage import Storage
 from ...inputs.training import check_channels, read_training
+from ...inputs.zoom import implied_zoom
 from ...numerics.tile import Array
 from ...raster.encoding import Encoding
 from ...raster.realizations import realization_bands
 from ...raster.scene import Scene, common_stack
+from ...raster.source import Source
 from ...raster.writer import Writer
 from .. import roughness
 from ..model import TextureModel, default_window
@@ -39,7 +41,7 @@ _MISMATCH = 1.6  # the references of the texture benchmark stay within this fact
 class Given:
     coarse: Inputs
     reference: Inputs
-    zoom: int
+    zoom: int | None  # None takes it from the pixel sizes
     sensor: SensorChoice
     kernel: Inputs | None
 
@@ -61,7 +63,7 @@ def simulate(
     storage: Storage,
     parts: Mapping[str, FilePath | None],
 ) -> Textured:
-    zoom, count, lag_window = given.zoom, settings.realizations, settings.lag_window
+    count, lag_window = settings.realizations, settings.lag_window
     if lag_window is not None and lag_window < 1 and not (settings.periodic and lag_window == 0):
         raise FinescaleError(
             f"LAG_WINDOW {lag_window:g} is out of range. Give 1 to 256 pixels, or 0 with PERIODIC."
@@ -70,11 +72,13 @@ def simulate(
         stack = common_stack(
             warned_if_enlarged(run, run.open("coarse", given.coarse)), run.feedback
         )
+        references = run.open("reference", given.reference)
+        zoom = given.zoom or implied_zoom(run, stack, references[0])
         scene = Scene.of_stack(stack, zoom, [], run.feedback)
         check_channels(len(scene.bands), "bands")
         if settings.periodic or settings.iterations:
             _check_size(scene, bool(settings.iterations))
-        example = _read_reference(run, scene, given.reference)
+        example = _read_reference(run, scene, references)
         choice, group = given.sensor, scene.groups[0]
         psf = None if choice.psf == "point" else band_psfs(choice.psf, choice.mtf, 1)[0]
         operator = Operator.of(zoom, psf, _read_kernel(run, given.kernel) if given.kernel else None)
@@ -148,8 +152,7 @@ def _check_size(scene: Scene, by_cg: bool) -> None:
         )
 
 
-def _read_reference(run: Run, scene: Scene, reference: Inputs) -> Array:
-    sources = run.open("reference", reference)
+def _read_reference(run: Run, scene: Scene, sources: Sequence[Source]) -> Array:
     images = read_training(run, scene, sources, len(scene.bands))
     if len(images) > 1:
         raise FinescaleError(

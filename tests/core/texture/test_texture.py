@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from finescale.core import jobs
+from finescale.core import arrays, jobs
 from finescale.core.geostat.psf import Psf
 from finescale.core.numerics.tile import Window
 from finescale.core.texture.operator import Operator
@@ -224,3 +224,19 @@ def test_the_grain_and_its_variance_can_follow_local_roughness():
         assert rmse(drawn[part], read("kriging.tif")[part]) == pytest.approx(stated, rel=0.05)
         assert rmse(truth[part], read("kriging.tif")[part]) == pytest.approx(stated, rel=0.25)
     np.testing.assert_allclose(run(tile_size=64, **options), drawn, atol=0.02)
+
+
+def test_the_zoom_follows_the_pixel_sizes_and_another_one_is_warned_of():
+    write_inputs(48)
+    log = Log()
+    given = run(feedback=log)
+    jobs.gaussiansr("coarse.tif", "reference.tif", None, "out.tif", feedback=log)
+    np.testing.assert_array_equal(read("out.tif"), given)
+    arrays.gaussiansr(read("coarse.tif"), read("reference.tif"), 4, feedback=log)
+    assert not any("ZOOM" in one or "georef" in one for one in log.warnings)
+    write("reference.tif", read("reference.tif"), 8, crs="EPSG:32632")
+    run(feedback=log)
+    assert any("ZOOM is 4" in one and "5 times as large" in one for one in log.warnings)
+    write("reference.tif", read("reference.tif"), 40)
+    with pytest.raises(jobs.FinescaleError, match="no whole number from 2"):
+        jobs.gaussiansr("coarse.tif", "reference.tif", None, "out.tif")
