@@ -32,7 +32,7 @@ def reference() -> str:
         _HEADER,
         *(_row(OPTIONS[name]) for name in (*SELECTION, *OF_INPUTS, *WRITING)),
         f"\n`BANDS` is not for {lacking(SELECTION)}.",
-        f"`EXTENT` and `MASK` are not for {lacking(AREA)}.",
+        f"`EXTENT`, `AREA` and `MASK` are not for {lacking(AREA)}.",
         "`FINE_BANDS` goes with `FINE`, and `COARSE_PIXEL_SIZE` with `COARSE` in Downscale.",
     ]
     sections: dict[tuple[str, ...], list[Any]] = {}

@@ -5,8 +5,19 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Literal, TypedDict
 
 from .feedback import Feedback
-from .layer import Area, Features, Inputs
-from .parameters import Choice, Extent, Flag, Kind, Number, Parameter, RasterOrPolygons, Text, Words
+from .layer import Area, Features, FilePath, Inputs
+from .parameters import (
+    Choice,
+    Extent,
+    Flag,
+    Kind,
+    Number,
+    Parameter,
+    Polygons,
+    RasterOrPolygons,
+    Text,
+    Words,
+)
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack as Unpack
@@ -46,10 +57,18 @@ _Extent = Annotated[
         "As text: west,east,south,north [CRS].",
     ),
 ]
+_StudyArea = Annotated[
+    FilePath | Features,
+    Polygons(
+        "Area to keep",
+        "Polygons, such as a study area. The result is cropped to them, and keeps only the first "
+        "input's pixels that they touch.",
+    ),
+]
 _Mask = Annotated[
     Inputs | Features,
     RasterOrPolygons(
-        "Mask",
+        "Mask to leave out",
         "The first input's pixels that it touches are left out. Polygons, a raster that is not "
         "zero there, or a quality band such as SCL, QA_PIXEL or Fmask for its clouds and shadows.",
     ),
@@ -86,6 +105,7 @@ _CoarsePixelSize = Annotated[
 
 class Options(RunOptions, total=False):
     extent: _Extent | None
+    area: _StudyArea | None
     mask: _Mask | None
     invert_mask: _Invert
     bands: _Bands | None
@@ -141,7 +161,7 @@ OPTIONS = {
     for name, annotation in Options.__annotations__.items()
 }
 # A tool takes these only if its dialog shows them.
-AREA = ("extent", "mask", "invert_mask")
+AREA = ("extent", "area", "mask", "invert_mask")
 SELECTION = (*AREA, "bands")
 # A tool takes these by its inputs: see `tool`.
 OF_INPUTS = ("fine_bands", "coarse_pixel_size")

@@ -8,7 +8,7 @@ import traceback
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, TypeVar, cast, get_args, get_origin
 
 from ..setup.requirements import advice, faulty_packages
@@ -42,6 +42,7 @@ GROUPS = DOWNSCALE, MAPPING, SIMULATE, PREPARE, ASSESS, CLASSICAL, SETUP = (
 )
 
 
+MOST_FIELDS = 12  # that a form shows outside "Advanced", so that it fits a laptop's screen
 SUPERSEDED = "superseded"  # the tag of a tool that old models call, and the toolbox does not list
 
 
@@ -91,11 +92,13 @@ def tool(
     note: str = "",
     shared: Sequence[str] = (*SELECTION, *WRITING),
     hidden: Sequence[str] = (),
+    advanced: Sequence[str] = (),
 ) -> Callable[[Function], Function]:
     """The function gets checked values, and its `Run` finds the rest in `current_call`.
 
     Its docstring, up to the examples, is the dialog's help; `note` is a last paragraph that several
     tools share. The dialog shows the `shared` options, and not the `hidden` parameters and results.
+    It puts those named in `advanced` under that heading, beside those whose kind says so.
     """
 
     def declare(function: Function) -> Function:
@@ -143,7 +146,7 @@ def tool(
             description(function, note),
             citation,
             tags,
-            sorted(shown, key=lambda one: isinstance(one.kind, Output)),
+            _as_form(shown, advanced),
             {key: one for key, one in results.items() if key not in hidden},
             (GROUPS.index(group), next(_declared)),
         )
@@ -154,6 +157,18 @@ def tool(
         return cast(Function, job)
 
     return declare
+
+
+def _as_form(parameters: Sequence[Parameter], advanced: Sequence[str]) -> list[Parameter]:
+    """Outputs come last. In a form that is too long, the last optional ones are advanced."""
+    ordered = sorted(parameters, key=lambda one: isinstance(one.kind, Output))
+    plain = [one for one in ordered if not (one.kind.advanced or one.name in advanced)]
+    excess = (one for one in plain[MOST_FIELDS:] if isinstance(one.kind, Output) and one.optional)
+    folded = {*advanced, *(one.name for one in excess)}
+    return [
+        replace(one, kind=replace(one.kind, advanced=True)) if one.name in folded else one
+        for one in ordered
+    ]
 
 
 def _options_of_inputs(own: Collection[str], group: Group) -> Iterator[str]:

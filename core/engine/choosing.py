@@ -1,4 +1,4 @@
-"""Applies EXTENT, MASK, BANDS and FINE_BANDS to a job's inputs, and sets bands of codes aside."""
+"""Applies EXTENT, AREA, MASK, BANDS and FINE_BANDS to inputs, and sets bands of codes aside."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -12,6 +12,7 @@ from ..raster.layer_lists import once_each, refuse_tiles
 from ..raster.masks import masked
 from ..raster.selection import chosen_positions, of_positions, searchable_name, within
 from ..raster.source import Source
+from ..raster.study_area import cropped_to
 from ..raster.vectors import as_features, is_vector
 
 Aside = Mapping[int, Source]  # single bands, by their place among all
@@ -20,6 +21,7 @@ Aside = Mapping[int, Source]  # single bands, by their place among all
 @dataclass(frozen=True)
 class Selection:
     extent: Area | None
+    area: Features | None
     masks: Sequence[Source | Features]
     invert: bool
     bands: Sequence[str] | None
@@ -42,7 +44,8 @@ class Selection:
                 f"COARSE_PIXEL_SIZE is {size:g}. Give a positive size, or clear it."
             )
         bands, fine_bands = options.get("bands"), options.get("fine_bands")
-        return cls(extent, masks, invert, bands, fine_bands, size, feedback)
+        area = as_features(options["area"]) if options.get("area") else None
+        return cls(extent, area, masks, invert, bands, fine_bands, size, feedback)
 
     def positions(self, names: Sequence[str]) -> list[int]:
         return chosen_positions(self.bands, names) if self.bands else list(range(len(names)))
@@ -62,9 +65,14 @@ class Selection:
         return of_positions(sources, chosen_positions(self.fine_bands, names, "FINE_BANDS"))
 
     def cropped(self, source: Source, block: int = 1) -> Source:
-        return within(source, self.extent, block) if self.extent else source
+        source = within(source, self.extent, block) if self.extent else source
+        return cropped_to(source, self.area, block) if self.area else source
+
+    def in_area(self, source: Source) -> Source:
+        return masked(source, self.area, invert=True) if self.area else source
 
     def masked(self, source: Source) -> Source:
+        source = self.in_area(source)
         return masked(source, *self.masks, invert=self.invert) if self.masks else source
 
 

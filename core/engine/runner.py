@@ -133,7 +133,7 @@ class Run:
 
     @cached_property
     def selection(self) -> Selection:
-        self.protect(self._call.options.get("mask"))
+        self.protect(self._call.options.get("mask"), self._call.options.get("area"))
         return Selection.of(self._call.options, partial(self.open_whole, "mask"))
 
     def _block(self, role: str, source: Source) -> int:

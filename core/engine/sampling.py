@@ -77,7 +77,7 @@ def sample_with(
     if not any_coarse and len(scene.groups) == 1:
         raise FinescaleError(
             f"Layer {group.coarse.label} has no valid pixel in the area to process. "
-            "Check its nodata value and any MASK, or choose another layer."
+            "Check its nodata value and any AREA or MASK, or choose another layer."
         )
     if any_coarse and not found:
         raise FinescaleError(

@@ -40,6 +40,7 @@ _multipoint = partial(
     citation="Finescale's own method. Patches are matched as by Barnes et al. (2009), PatchMatch. "
     "ACM Transactions on Graphics 28, 24.",
     tags=f"{_TAGS},recommended,gap filling,holes,dem",
+    advanced=("hard_data", "hard_field", "fine", "training_fine", "turn", "mirror"),
 )
 def mps(
     coarse: p.Conditioning,

@@ -34,8 +34,12 @@ Align = Annotated[
 ]
 
 Sharp = Annotated[FilePath, RasterOutput("Sharpened", "The coarse bands on the fine grid.", True)]
-Trend = Annotated[FilePath, RasterOutput("Trend", "The part that the covariates explain.", True)]
-Residual = Annotated[FilePath, RasterOutput("Residual", "The output less the trend.")]
+Trend = Annotated[
+    FilePath, RasterOutput("Trend", "The part that the covariates explain.", True, advanced=True)
+]
+Residual = Annotated[
+    FilePath, RasterOutput("Residual", "The output less the trend.", advanced=True)
+]
 KrigingVariance = Annotated[
     FilePath,
     RasterOutput(

@@ -13,6 +13,8 @@ from qgis.core import (
     QgsPalettedRasterRenderer,
     QgsProcessingAlgRunnerTask,
     QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeatureSourceDefinition,
     QgsProcessingFeedback,
     QgsProcessingOutputLayerDefinition,
     QgsProject,
@@ -175,6 +177,21 @@ def test_polygons_and_points_reach_their_jobs(run, inputs):
         OUTPUT=TEMPORARY,
     )
     np.testing.assert_array_equal(read(result["OUTPUT"])[0, 0, 1:4], [1, 2, 3])
+
+
+def test_an_area_takes_the_selected_features(run, inputs):
+    corners = ((5, 5), (75, 5), (75, 115), (5, 115), (5, 5))
+    rings = (",".join(f"{LEFT + x + east} {TOP - y}" for x, y in corners) for east in (0, 400))
+    layer = layer_of("Polygon", [(1, f"POLYGON(({ring}))") for ring in rings])
+    QgsProject.instance().addMapLayer(layer)
+    selected = QgsProcessingFeatureSourceDefinition(layer.id(), True)
+    given = {"COARSE": ["coarse.tif"], "ZOOM": 2, "OUTPUT": TEMPORARY}
+    with pytest.raises(QgsProcessingException, match="has no polygon"):
+        run("atpk", AREA=selected, **given)
+    layer.selectByIds([2])
+    shapes = [read(run("atpk", AREA=one, **given)["OUTPUT"]).shape for one in (selected, layer)]
+    assert shapes == [(2, 6, 4), (2, 6, 24)]
+    QgsProject.instance().clear()
 
 
 def test_the_dialog_starts_at_auto_and_a_call_without_it_stays_exact(application):

@@ -205,8 +205,8 @@ def _against_coarse(
     psfs: Sequence[Psf],
     peak: float | None,
 ) -> _Measures:
-    """A cell that EXTENT or MASK cuts is still seen whole, or it would seem incoherent."""
-    is_cut = run.selection.extent or run.selection.masks
+    """A cell that EXTENT, AREA or MASK cuts is still seen whole, or it would seem incoherent."""
+    is_cut = run.selection.extent or run.selection.area or run.selection.masks
     whole = [image.as_stored() for image in images] if is_cut else images
     scene = Scene.of_pair(inputs, whole, Silent(), true_cells=set(psfs) == {BOX})
     chosen = Stack(scene.grid, images) if is_cut else None

@@ -21,7 +21,7 @@ from .. import tools
 from ..parameters import Batch
 
 _OWN = ("feedback", "scheduler")
-_PREVIEW = ("extent", "bands")
+_PREVIEW = ("extent", "area", "bands")
 
 
 def sharpenproducts(

@@ -79,7 +79,8 @@ def _masks_pixels(run: Run, choice: SensorChoice) -> bool:
 
 
 def _masked(run: Run, choice: SensorChoice, bands: list[Source]) -> list[Source]:
-    return bands if _masks_pixels(run, choice) else list(map(run.selection.masked, bands))
+    chosen = run.selection
+    return list(map(chosen.in_area if _masks_pixels(run, choice) else chosen.masked, bands))
 
 
 def _kept_off(run: Run, choice: SensorChoice, scene: Scene) -> Scene:

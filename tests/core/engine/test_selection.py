@@ -1,4 +1,4 @@
-"""EXTENT, MASK and BANDS give what clipping, blanking and splitting the files would."""
+"""EXTENT, AREA, MASK and BANDS give what clipping, blanking and splitting the files would."""
 
 import json
 from pathlib import Path
@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from rasterio import warp
+from rasterio.transform import Affine
 
 from finescale.core import jobs
+from finescale.core.base.tool import tools_in
 from support import (
     LEFT,
     TOP,
@@ -79,6 +81,49 @@ def test_a_mask_is_a_blanked_input(name, invert):
         np.testing.assert_equal(result(name, first, *rest, mask=mask, invert_mask=invert), expected)
 
 
+def triangle(name="area.geojson"):
+    """The north-western half of EXTENT, and a second part that lies far off the rasters."""
+    west, east, south, north = EXTENT
+    ring = np.array([[west, south], [east, north], [west, north], [west, south]])
+    parts = [[ring.tolist()], [(ring + 1e5).tolist()]]
+    feature = {"properties": {}, "geometry": {"type": "MultiPolygon", "coordinates": parts}}
+    Path(name).write_text(json.dumps({"crs": {"properties": {"name": UTM}}, "features": [feature]}))
+    return name
+
+
+def test_every_tool_that_takes_a_mask_takes_an_area():
+    taken = [{one.name for one in tool.parameters} for tool in tools_in(vars(jobs))]
+    assert {("mask" in names, "area" in names) for names in taken} == {(True, True), (False, False)}
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_an_area_is_a_clipped_and_blanked_input(name):
+    first, *rest = CALLS[name]
+    values = read(first)[PART]
+    rows, columns = np.indices(values.shape[1:])
+    # How far each pixel's nearest corner lies toward the triangle's long side, which is at 1.
+    reach = (40 * columns - 5).clip(0) / 430 + (40 * rows - 5).clip(0) / 390
+    values[:, reach > 1] = np.nan
+    expected = result(name, write("kept.tif", values, 40, (120, 80)), *rest)
+    np.testing.assert_equal(result(name, first, *rest, area=triangle()), expected)
+
+
+def test_counts_keep_to_the_area_and_off_the_mask():
+    lake = write("lake.tif", np.indices((64, 72))[1] == 16, dtype="uint8")
+    write("people.tif", np.full((16, 18), 32.0), 40)
+    people = result("atpk", "people.tif", 4, quantity="total", area=triangle(), mask=lake)[0][0]
+    totals = np.nansum(people.reshape(10, 4, 11, 4), axis=(1, 3))
+    assert np.isnan(people[:, 4]).all()
+    assert (totals[0], totals[-1, -1]) == (pytest.approx(32), 0)
+
+
+def test_an_area_may_cross_the_edge_of_a_global_grid():
+    with opened(write("globe.tif", field((18, 36))), "r+") as file:
+        file.crs, file.transform = "EPSG:4326", Affine(10, 0, 0, 0, -10, 90)
+    values, bounds = result("atpk", "globe.tif", 2, area=polygon(-15, 25, 35, 55, "EPSG:4326"))
+    assert (bounds, np.isnan(values).any()) == ((-20, 30, 30, 60), False)
+
+
 def test_an_extent_and_a_mask_may_be_in_another_crs():
     west, south, east, north = warp.transform_bounds(
         UTM, "EPSG:4326", *np.take(EXTENT, (0, 2, 1, 3))
@@ -130,6 +175,8 @@ def test_bands_are_chosen_by_number_or_name(bands, positions):
         ({"invert_mask": True}, "needs a MASK"),
         ({"mask": "far.tif"}, "does not overlap 'far.tif'"),
         ({"mask": "mask.geojson"}, "No polygon of MASK"),
+        ({"area": "mask.geojson"}, "No polygon of AREA"),
+        ({"area": "far.tif"}, "cannot be read as GeoJSON"),
         ({"mask": "out.tif"}, "is a file of the input"),
     ],
 )
