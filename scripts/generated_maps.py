@@ -3,13 +3,18 @@
 The shipped networks are trained on these alone, so the benchmark's maps are a fair test.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, spatial
 
+from finescale.core.fractions.flaws import Flaws
 from finescale.core.fractions.noise import onto_shares
+from finescale.core.geostat.psf import BOX
+from finescale.core.numerics.tile import Geometry
+from finescale.core.sensor.footprint import Footprint
 
 Image = NDArray[Any]
 SIZE = 240
@@ -17,8 +22,8 @@ _FREQUENCY = np.hypot(np.fft.fftfreq(SIZE)[:, None], np.fft.rfftfreq(SIZE))
 
 
 def generated_map(rng: np.random.Generator) -> Image:
-    """Patches of any roughness, some with rings of other classes; then fields and roads."""
-    smoothness, length = rng.uniform(1.2, 2.6), np.exp(rng.uniform(np.log(10), np.log(140)))
+    """Patches of any roughness, some with rings of other classes; then rivers, fields, roads."""
+    smoothness, length = rng.uniform(1.1, 2.8), np.exp(rng.uniform(np.log(10), np.log(180)))
 
     def noise() -> Image:
         return _field(rng, smoothness + rng.normal(0, 0.15), length * rng.lognormal(0, 0.3))
@@ -31,6 +36,10 @@ def generated_map(rng: np.random.Generator) -> Image:
         labels[(first == ringed) & (lead + 0.3 * noise() > 0.5)] = labels.max() + 1
     if rng.random() < 0.3:
         labels = np.where(noise() > rng.normal(0, 0.7), _parcels(rng, labels), labels)
+    if rng.random() < 0.25:
+        course = _field(rng, rng.uniform(2.6, 4), rng.uniform(40, 200))
+        distance = np.abs(course) / (np.hypot(*np.gradient(course)) + 1e-9)
+        labels[distance < rng.uniform(0.6, 5)] = rng.choice([0, labels.max() + 1])
     _draw_fields_and_roads(rng, labels, count)
     if rng.random() < 0.3:
         labels = _without_specks(labels, rng.uniform(0.5, 1.1))
@@ -60,24 +69,24 @@ def indicators(labels: Image, count: int | None = None) -> Image:
 
 def shares(images: Image, zoom: int, blur: float = 0) -> Image:
     """`blur` is the variance that the PSF has beyond the box's, in cells."""
-    if blur:
-        images = ndimage.gaussian_filter(images, (0, *[zoom * blur**0.5] * 2), mode="nearest")
     count, height, width = images.shape
-    return images.reshape(count, height // zoom, zoom, width // zoom, zoom).mean(axis=(2, 4))
+    if not blur:
+        return images.reshape(count, height // zoom, zoom, width // zoom, zoom).mean(axis=(2, 4))
+    geometry = Geometry.of_zoom((height // zoom, width // zoom), zoom)
+    return Footprint(BOX, (blur, blur)).view(images, geometry, cover=0.1)
 
 
-def flawed(rng: np.random.Generator, truth: Image, zoom: int) -> tuple[Image, float, Image, float]:
-    """Fractions as a sensor and a soft classifier give them.
-
-    Also their blur, each class's RMSE, and how much of the error neighbouring cells share.
-    """
-    blur = rng.uniform(0.02, 0.3) if rng.random() < 0.55 else 0.0
-    seen = shares(truth, zoom, blur)
-    if blur and rng.random() < 0.3:
-        return seen, blur, np.zeros(len(seen)), 0.0
-    strength, errors = np.exp(rng.uniform(np.log(0.02), np.log(0.45))), rng.normal(size=seen.shape)
-    if rng.random() < 0.5:
-        errors = _unmixing_errors(rng, truth, zoom, blur, errors)
+def flawed(rng: np.random.Generator, truth: Image, zoom: int) -> tuple[Image, Flaws]:
+    """Fractions as a sensor and a soft classifier give them, and their true flaws."""
+    blur = round(rng.uniform(0.02, 0.38), 2) if rng.random() < 0.55 else 0.0
+    seen = shares(truth, zoom, blur).clip(0)
+    seen /= seen.sum(axis=0)
+    if blur and rng.random() < 0.2:
+        return seen, Flaws(blur, (0.0,) * len(seen))
+    low, high = (0.002, 0.03) if rng.random() < 0.2 else (0.03, 0.8)
+    strength, errors = np.exp(rng.uniform(np.log(low), np.log(high))), rng.normal(size=seen.shape)
+    if rng.random() < 0.4:
+        errors, strength = _unmixing_errors(rng, truth, zoom, blur, errors), min(strength, 0.45)
     observed = seen + strength * errors
     if rng.random() < 0.6:
         observed = onto_shares(observed)
@@ -86,7 +95,20 @@ def flawed(rng: np.random.Generator, truth: Image, zoom: int) -> tuple[Image, fl
         observed /= observed.sum(axis=0)
     missed = observed - seen
     shared = np.mean(missed[:, 1:] * missed[:, :-1]) / np.mean(missed**2)
-    return observed.astype(np.float32), blur, np.sqrt(np.mean(missed**2, axis=(1, 2))), shared
+    products = np.einsum("iyx,jyx->ij", missed, missed) / missed[0].size
+    noise = np.sqrt(np.diag(products)) + 1e-9
+    correlation = products / np.outer(noise, noise)
+    flaws = Flaws(blur, tuple(noise.tolist()), max(float(shared), 0), correlation)
+    return observed.astype(np.float32), flaws
+
+
+def as_known(rng: np.random.Generator, fractions: Image, flaws: Flaws) -> Flaws:
+    """Mostly the estimated flaws, with their mistakes; else roughly the true ones, as if stated."""
+    estimated = Flaws.estimate([fractions])
+    if rng.random() < 0.7 and not estimated.exact:
+        return estimated
+    noise = np.array(flaws.noise) * rng.lognormal(0, 0.15)
+    return replace(flaws, noise=tuple(noise.tolist()), shared=estimated.shared)
 
 
 def _unmixing_errors(

@@ -1,9 +1,14 @@
-"""Trains the networks that judge and clean fractions: python -m scripts.train_fractions
+"""Trains the networks that estimate flaws and clean fractions:
 
-Train the mapping networks again afterwards: they learn from cleaned fractions.
+    python -m scripts.train_fractions [flaws] [cleaning] [cleaning_with_older_map]
+
+Each learns from the results of the first, and the mapping networks from cleaned fractions. So train
+those again afterwards.
 """
 
+import sys
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -11,85 +16,101 @@ from .checkout import load_finescale
 
 load_finescale()
 
-from finescale.core.fractions import cleaning as fraction_cleaning  # noqa: E402
-from finescale.core.fractions import flaws as fraction_flaws  # noqa: E402
-from finescale.core.fractions.cleaning import GAIN, PASSES, Cleaner, Cleaning  # noqa: E402
-from finescale.core.fractions.flaws import Flaws  # noqa: E402
+from finescale.core.fractions.cleaning import PASSES, Cleaner, Cleaning  # noqa: E402
+from finescale.core.fractions.flaw_evidence import statistics, whole_windows  # noqa: E402
+from finescale.core.fractions.flaws import WEIGHTS, Flaws  # noqa: E402
 from finescale.core.fractions.transitions import Transitions  # noqa: E402
-from finescale.core.numerics.network import Network, save_networks  # noqa: E402
+from finescale.core.numerics.network import Network  # noqa: E402
 
-from .generated_maps import Image, flawed, generated_map, indicators, older_map, shares  # noqa: E402
+from .generated_maps import Image, as_known, flawed, generated_map, indicators, older_map, shares  # noqa: E402
+from .provenance import Training  # noqa: E402
 
-_MAPS, _JUDGED_PER_MAP, _SAMPLES_PER_MAP, _STEPS = 700, 10, 4000, 100_000
+_SEED = 0
+_MAPS = 1000
+_STEPS = 120_000
+_VIEWS_PER_MAP = 8  # of which a quarter are exact
+_SAMPLES_PER_MAP = 3500
+_CLEANING_UNITS = 48  # a layer
 _ZOOMS = (4, 4, 4, 2, 3, 5, 6, 8)
 
 
-def observed(rng: np.random.Generator, truth: Image, zoom: int) -> tuple[Image, Flaws]:
-    fractions, blur, noise, shared = flawed(rng, truth, zoom)
-    return fractions, Flaws(blur, tuple(noise.tolist()), max(shared, 0))
-
-
-def train_judge(rng: np.random.Generator, maps: Sequence[Image]) -> None:
+def train_estimator(rng: np.random.Generator, maps: Sequence[Image], steps: int) -> list[Network]:
     inputs, targets = [], []
     for labels in maps:
         truth = indicators(labels)
-        for number in range(_JUDGED_PER_MAP):
-            zoom = int(rng.choice(_ZOOMS))
+        for number in range(_VIEWS_PER_MAP):
             if number % 4:
-                fractions, flaws = observed(rng, truth, zoom)
+                fractions, flaws = flawed(rng, truth, int(rng.choice(_ZOOMS)))
             else:
-                # The slightest blur stands for areas that are not counts of pixels.
-                zoom, blur = int(rng.choice([*_ZOOMS, 10, 12])), rng.choice([0, 0.003])
-                fractions, flaws = shares(truth, zoom, blur), Flaws.none(len(truth))
+                fractions, flaws = _exact(rng, truth), Flaws.none(len(truth))
             if rng.random() < 0.3:
                 fractions = fractions.round(2) / fractions.round(2).sum(axis=0)
             side = int(rng.choice([20, 40, 60, 60]))
-            if (rows := fraction_flaws.statistics([fractions[:, :side, :side]])) is not None:
-                inputs.append(rows)
-                targets.append(flaws.as_targets())
-    network = Network.train(np.vstack(inputs), np.vstack(targets), _STEPS, 0.03, 0.5)
-    save_networks(fraction_flaws.WEIGHTS, [network.scaled(np.ones(4))])
+            sample = [fractions[:, :side, :side]]
+            inputs.append(statistics(sample, whole_windows(sample)))
+            targets.append(flaws.as_targets())
+    # With so low a bound on outliers it learns medians, which are nil for most exact fractions.
+    network = Network.train(np.vstack(inputs), np.vstack(targets), steps, 0.03, 0.2)
+    return [network.scaled(np.ones(3))]
 
 
-def train_cleaner(rng: np.random.Generator, maps: Sequence[Image], guided: bool) -> None:
+def _exact(rng: np.random.Generator, truth: Image) -> Image:
+    """Counts of pixels, or areas of cells whose edges cut through pixels."""
+    zoom = int(rng.choice([*_ZOOMS, 10, 10, 12]))
+    if rng.random() < 0.5:
+        return shares(truth, zoom)
+    part = rng.uniform(0.1, 0.9)
+    return shares(part * truth + (1 - part) * np.roll(truth, 1, int(rng.choice([1, 2]))), zoom)
+
+
+def train_cleaner(
+    rng: np.random.Generator, maps: Sequence[Image], steps: int, guided: bool = False
+) -> list[Network]:
     exercises = []
     for labels in maps:
         truth, zoom = indicators(labels), int(rng.choice(_ZOOMS[:3] + _ZOOMS[4:]))
-        fractions, flaws = observed(rng, truth, zoom)
-        # It learns to live with the judge's mistakes, and to use the truth where a user knows it.
-        if rng.random() < 0.7:
-            flaws = Flaws.estimate([fractions], suspect=True)
+        fractions, flaws = flawed(rng, truth, zoom)
+        cleaner = Cleaner.fit([fractions], as_known(rng, fractions, flaws))
         wanted, guide = shares(truth, zoom), None
         if guided:
             old = shares(indicators(older_map(rng, labels), len(truth)), zoom)
             guide = Transitions.fit([old], [wanted], np.arange(len(old))).guide(old, fractions)
-        exercises.append((wanted, Cleaning(Cleaner.fit([fractions], flaws), fractions, guide)))
+        exercises.append((wanted, Cleaning(cleaner, fractions, guide)))
     networks = []
     for _ in range(PASSES):
         inputs, misses = map(
             np.concatenate, zip(*(_drawn(rng, *one) for one in exercises), strict=True)
         )
-        targets = GAIN * np.column_stack((misses, np.abs(misses)))
-        networks.append(Network.train(inputs, targets, _STEPS, 0.005, GAIN).scaled(np.ones(2)))
+        targets = np.column_stack((misses, np.abs(misses)))
+        network = Network.train(inputs, targets, steps, 0.005, 8, _CLEANING_UNITS)
+        networks.append(network.scaled(np.ones(2)))
         for _, state in exercises:
             state.correct(networks[-1])
-    save_networks(
-        fraction_cleaning.GUIDED_WEIGHTS if guided else fraction_cleaning.WEIGHTS, networks
-    )
+    return networks
 
 
 def _drawn(rng: np.random.Generator, wanted: Image, state: Cleaning) -> tuple[Image, Image]:
     chosen = rng.integers(wanted.size, size=_SAMPLES_PER_MAP)
-    return np.hstack(list(state.features()))[:, chosen].T, (wanted - state.shares).ravel()[chosen]
+    misses = (wanted - state.shares).ravel()[chosen] / state.unit
+    return np.hstack(list(state.features()))[:, chosen].T, misses
 
 
-def main() -> None:
-    rng = np.random.default_rng(0)
-    maps = [generated_map(rng) for _ in range(_MAPS)]
-    train_judge(rng, maps)
-    for guided in (False, True):
-        train_cleaner(rng, maps, guided)
+def main(names: Sequence[str]) -> None:
+    trainers = {
+        "flaws": train_estimator,
+        "cleaning": train_cleaner,
+        "cleaning_with_older_map": partial(train_cleaner, guided=True),
+    }
+    if unknown := set(names) - set(trainers):
+        raise SystemExit(f"There is no network {unknown.pop()}. Choose from {', '.join(trainers)}.")
+    training, rng = Training.begin("scripts.train_fractions", _SEED), np.random.default_rng(_SEED)
+    maps = [generated_map(rng).astype(np.uint8) for _ in range(_MAPS)]
+    for number, (name, train) in enumerate(trainers.items(), start=1):
+        if name in (names or trainers):
+            # Each has its own stream, so that it comes out the same when it is trained alone.
+            networks = train(np.random.default_rng((_SEED, number)), maps, _STEPS)
+            training.save(WEIGHTS.with_name(f"{name}.json"), networks)
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

@@ -11,13 +11,18 @@ load_finescale()
 from finescale.core.fractions.cleaning import Cleaner  # noqa: E402
 from finescale.core.fractions.flaws import Flaws  # noqa: E402
 from finescale.core.mapping.probabilities import GAIN, Probabilities, class_affinity  # noqa: E402
-from finescale.core.mapping.shapes import PASSES, weights_for  # noqa: E402
-from finescale.core.numerics.network import Network, save_networks  # noqa: E402
+from finescale.core.mapping.shapes import PASSES, WEIGHTS  # noqa: E402
+from finescale.core.numerics.network import Network  # noqa: E402
 
-from .generated_maps import SIZE, Image, flawed, generated_map, indicators, shares  # noqa: E402
+from .generated_maps import SIZE, Image, as_known, flawed, generated_map, indicators, shares  # noqa: E402
+from .provenance import Training  # noqa: E402
 
-_MAPS, _SAMPLES_PER_MAP, _STEPS = 300, 10_000, 100_000
-_HIDDEN = 16  # twice as many, and a fifth pass, gain a tenth of a point
+_SEED = 0
+_MAPS = 500
+_STEPS = 150_000
+_SAMPLES_PER_MAP = 8000
+_HIDDEN = 24  # units a layer; more gain little, and slow every run
+_EXACT_SHARE = 0.6  # of the maps
 _ZOOMS = (4, 8, 2, 4, 6, 3, 4, 5, 8)
 
 
@@ -30,12 +35,15 @@ def exercises(truth: Image, state: Probabilities) -> Iterator[Image]:
             yield np.vstack((features, GAIN * cells[rows, columns].ravel()))
 
 
-def train(rng: np.random.Generator, maps: Sequence[Image], exact: bool) -> None:
+def train(rng: np.random.Generator, maps: Sequence[Image], steps: int) -> list[Network]:
     states, networks = [], []
     for number, labels in enumerate(maps):
         truth, zoom = indicators(labels), _ZOOMS[number % len(_ZOOMS)]
-        seen = shares(truth, zoom) if exact else flawed(rng, truth, zoom)[0]
-        flaws = Flaws.none(len(seen)) if exact else Flaws.estimate([seen], suspect=True)
+        if rng.random() < _EXACT_SHARE:
+            seen, flaws = shares(truth, zoom), Flaws.none(len(truth))
+        else:
+            seen, flaws = flawed(rng, truth, zoom)
+            flaws = as_known(rng, seen, flaws)
         fractions, doubt = Cleaner.fit([seen], flaws)(seen)
         start = Probabilities.start(fractions, doubt, zoom, class_affinity([fractions]))
         states.append((truth > 0, start))
@@ -43,20 +51,16 @@ def train(rng: np.random.Generator, maps: Sequence[Image], exact: bool) -> None:
         samples = np.concatenate(
             [rng.choice(np.hstack(list(exercises(*one))).T, _SAMPLES_PER_MAP) for one in states]
         )
-        network = Network.train(
-            samples[:, :-1], samples[:, -1:], _STEPS, 0.005, 2.0 * GAIN, _HIDDEN
-        )
+        network = Network.train(samples[:, :-1], samples[:, -1:], steps, 0.005, 2.0 * GAIN, _HIDDEN)
         networks.append(network.scaled(np.ones(1)))
         for _, state in states:
             state.correct(networks[-1])
-    save_networks(weights_for(exact), networks)
+    return networks
 
 
 def main() -> None:
-    rng = np.random.default_rng(0)
-    maps = [generated_map(rng) for _ in range(_MAPS)]
-    for exact in (True, False):
-        train(rng, maps, exact)
+    training, rng = Training.begin("scripts.train_mapping", _SEED), np.random.default_rng(_SEED)
+    training.save(WEIGHTS, train(rng, [generated_map(rng) for _ in range(_MAPS)], _STEPS))
 
 
 if __name__ == "__main__":

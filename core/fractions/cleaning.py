@@ -1,30 +1,44 @@
 """Estimates the true class fractions from blurred and noisy ones.
 
-It starts from a Wiener filter. In each pass, a small network that is told the flaws corrects one
-class in one cell from its surroundings. It knows no classes, and was trained on generated maps.
+It starts from the sensor model's cokriging of block means, which is linear. In each pass, a small
+network that is told the flaws then corrects one class in one cell from its surroundings. It knows
+no classes, and was trained on generated maps. Every change is scaled by
+
+    strength = size / (size + 0.03),
+
+where size is that of the flaws, so faint flaws change the fractions faintly.
 """
 
+import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 
 from ..base.cancelling import checkpoint
-from ..numerics.filters import filled
+from ..numerics.filters import filled, with_holes_of
 from ..numerics.network import Network, load_networks
-from ..numerics.tile import Array, pooled
-from .flaws import Flaws
+from ..numerics.tile import Array, Geometry, pooled
+from ..sensor import block_kriging
+from ..sensor.block_kriging import BlockKriging
+from ..sensor.noise import Noise
+from .flaws import ROUNDING, Flaws
 
-# Written by scripts/train_fractions.py.
 WEIGHTS = Path(__file__).with_name("weights") / "cleaning.json"
 GUIDED_WEIGHTS = WEIGHTS.with_name("cleaning_with_older_map.json")
-GAIN = 8  # between fractions and the networks' units
 PASSES = 3
-_WIENER_REACH, _PASS_REACH, _FILL_REACH = 3, 2, 2
-REACH = _FILL_REACH + _WIENER_REACH + PASSES * _PASS_REACH
+_PASS_REACH = 2  # cells
+_FILL_REACH = 2  # cells
+REACH = _FILL_REACH + block_kriging.REACH + PASSES * _PASS_REACH
+# The networks were trained with the next four.
+_GAIN = 8  # between fractions and their units, at full strength
+_HALF_STRENGTH = 0.03  # an RMSE
+_GRID = Geometry.of_zoom((1, 1), 4)  # the ground's spectrum hardly depends on the zoom
+_FOOTPRINT_NUGGET = 0.02  # for the error of an estimated blur, per cell² of it
 # Smaller shares are dropped: they would cost time in every later step, and never win a pixel.
 _LEAST_SHARE = 0.006
 
@@ -39,15 +53,22 @@ class Guide:
 
 @dataclass(frozen=True)
 class Cleaner:
+    """The arrays describe each class over the scene. Exact fractions need no kriging."""
+
     flaws: Flaws
-    means: Array  # each class's share of the scene
-    peaks: Array  # and of the cells that it lies in
+    means: Array
+    covariances: Array  # (class, lag), at 0, 1 and 2 cells. White noise is only in the first
+    kriging: BlockKriging | None
 
     @classmethod
     def fit(cls, samples: Sequence[Array], flaws: Flaws) -> "Cleaner":
-        values = pooled(samples, float)
-        means = np.nanmean(values, axis=1)
-        return cls(flaws, means, np.nanmean(values**2, axis=1) / (means + 1e-9))
+        means = np.nanmean(pooled(samples, float), axis=1)
+        kriging = None if flaws.exact else _fit_kriging(samples, means, flaws)
+        return cls(flaws, means, _covariances(samples, means), kriging)
+
+    @property
+    def strength(self) -> float:
+        return self.flaws.size / (self.flaws.size + _HALF_STRENGTH)
 
     def __call__(self, fractions: Array, guide: Guide | None = None) -> tuple[Array, Array]:
         """The expected true fractions, and the mean error left in each. Holes stay."""
@@ -56,24 +77,20 @@ class Cleaner:
         state = Cleaning(self, fractions, guide)
         for network in load_networks(GUIDED_WEIGHTS if guide else WEIGHTS):
             state.correct(network)
-        shares = state.shares
-        shares = _normalised(np.where(shares < np.minimum(_LEAST_SHARE, shares.max(0)), 0, shares))
-        return np.where(np.isnan(fractions), np.nan, shares), state.doubt
+        least = np.minimum(min(_LEAST_SHARE, 2 * self.flaws.size), state.shares.max(axis=0))
+        shares = _normalised(np.where(state.shares < least, 0, state.shares))
+        return with_holes_of(shares, fractions), state.doubt
 
 
 class Cleaning:
     """One tile on its way through the passes."""
 
     def __init__(self, cleaner: Cleaner, fractions: Array, guide: Guide | None = None) -> None:
-        self.cleaner, self.guide, flaws = cleaner, guide, cleaner.flaws
-        pairs = zip(fractions, cleaner.means, strict=True)
-        self.seen = np.array([filled(one, _FILL_REACH, mean) for one, mean in pairs], np.float32)
-        self.restored = np.array(
-            [
-                ndimage.correlate(image, _wiener(flaws.blur, noise), mode="nearest")
-                for image, noise in zip(self.seen, flaws.noise, strict=True)
-            ]
-        )
+        self.cleaner, self.guide = cleaner, guide
+        self.unit = cleaner.strength / _GAIN  # the share that a network's 1 stands for
+        self.seen = _without_holes(fractions, cleaner.means)
+        kriged = cleaner.kriging(self.seen) if cleaner.kriging else self.seen
+        self.restored = (self.seen + cleaner.strength * (kriged - self.seen)).astype(np.float32)
         self.shares = _normalised(self.restored)
         self.doubt = np.zeros_like(self.shares)
 
@@ -81,7 +98,8 @@ class Cleaning:
         corrected = np.empty_like(self.shares)
         for k, features in enumerate(self.features()):
             checkpoint()
-            change, doubt = network.predict(features.T, 2).T.reshape(2, *corrected.shape[1:]) / GAIN
+            answers = self.unit * network.predict(features.T, 2)
+            change, doubt = answers.T.reshape(2, *corrected.shape[1:])
             corrected[k], self.doubt[k] = self.shares[k] + change, np.maximum(doubt, 0)
         self.shares = _normalised(corrected)
 
@@ -90,14 +108,15 @@ class Cleaning:
         cleaner, flaws, shares = self.cleaner, self.cleaner.flaws, self.shares
         second, first = np.sort(shares, axis=0)[-2:]
         certainty = (shares * shares).sum(axis=0)
-        scale = 1 / (flaws.rmse + 0.03)
+        scale = 1 / (flaws.rmse + _HALF_STRENGTH * cleaner.strength)
         misses = [seen - self._blurred(own) for seen, own in zip(self.seen, shares, strict=True)]
         common = [
             3 * certainty - 2,
             4 * _rings(certainty)[0] - 4 * certainty,
             scale * np.sqrt(sum(one * one for one in misses) / len(shares)) - 0.5,
             5 * flaws.rmse**0.5 - 1, 8 * flaws.blur - 1,
-            2 * flaws.shared - 0.5, 6 / len(shares) - 1.5,
+            2 * flaws.shared - 0.5, 6 / len(shares) - 1.5, 3 * cleaner.strength - 2,
+            *_patchiness(cleaner.covariances.sum(axis=0)),
         ]  # fmt: skip
         guided = self._guided(self.guide, scale) if self.guide else ([] for _ in shares)
         for k, (own, miss, more) in enumerate(zip(shares, misses, guided, strict=True)):
@@ -118,9 +137,12 @@ class Cleaning:
             planes: list[Array | float] = [
                 4 * own - 1, 4 * np.sqrt(own) - 2, 3 * rival - 1.5,
                 *(4 * (one - own) for one in around),
-                8 * (self.restored[k] - own), 2.0 * (self.seen[k] < 1e-3) - 1,
+                (self.restored[k] - own) / self.unit, 1 - 2 / (1 + scale * own),
+                1 - 2 / (1 + 8 * scale * self.seen[k]),
                 scale * miss, *(2 * scale * one for one in _rings(miss)[:2]),
-                4 * cleaner.means[k] ** 0.5 - 1.5, 4 * cleaner.peaks[k] - 2,
+                4 * cleaner.means[k] ** 0.5 - 1.5, math.log(cleaner.means[k] * len(shares) + 0.05),
+                4 * (cleaner.covariances[k, 0] / (cleaner.means[k] + 1e-9) + cleaner.means[k]) - 2,
+                *_patchiness(cleaner.covariances[k]),
                 5 * flaws.noise[k] ** 0.5 - 1, *common, *more,
             ]  # fmt: skip
             features = np.empty((len(planes), *own.shape), np.float32)
@@ -142,10 +164,45 @@ class Cleaning:
             ]  # fmt: skip
 
     def _blurred(self, image: Array) -> Array:
-        half = self.cleaner.flaws.blur / 2
+        """By three taps with the blur's gain at the Nyquist frequency, exp(-pi² blur / 2)."""
+        half = (1 - math.exp(-(math.pi**2) * self.cleaner.flaws.blur / 2)) / 4
         for axis in (0, 1) if half else ():
             image = ndimage.correlate1d(image, [half, 1 - 2 * half, half], axis, mode="nearest")
         return image
+
+
+def _fit_kriging(samples: Sequence[Array], means: Array, flaws: Flaws) -> BlockKriging:
+    """It removes the white part of the noise. What neighbours share passes for ground."""
+    white = np.hypot(np.array(flaws.noise) * math.sqrt(1 - flaws.shared), ROUNDING)
+    # Errors of shares sum to zero, so unless more is known, each opposes the others equally.
+    opposed = (len(means) * np.eye(len(means)) - 1) / (len(means) - 1)
+    correlation = opposed if flaws.correlation is None else flaws.correlation
+    noise = Noise.fit(samples, flaws.footprint, _GRID, white, correlation)
+    whole = [_without_holes(sample, means) for sample in samples]
+    return BlockKriging.fit(whole, noise, flaws.footprint, _GRID, _FOOTPRINT_NUGGET * flaws.blur)
+
+
+def _covariances(samples: Sequence[Array], means: Array) -> Array:
+    """Of each class with itself, 0, 1 and 2 cells further down and across."""
+    sums, pairs = np.zeros((len(means), 3)), np.zeros(3)
+    for sample in samples:
+        centred = sample - means[:, None, None]
+        for lag, image in itertools.product(range(3), (centred, centred.swapaxes(1, 2))):
+            products = image[:, lag:] * image[:, : max(image.shape[1] - lag, 0)]
+            sums[:, lag] += np.nansum(products, axis=(1, 2))
+            pairs[lag] += np.count_nonzero(~np.isnan(products[0]))
+    return sums / np.maximum(pairs, 1)
+
+
+def _patchiness(covariances: Array) -> list[float]:
+    """How much of a class is ground and not noise, and how large its patches are."""
+    whole, near, far = np.maximum(covariances, 0) + 1e-6
+    return [4 * near**0.25 - 1.5, 3 * near / whole - 1.5, 4 * min(far / near, 1) - 2.5]
+
+
+def _without_holes(fractions: Array, means: Array) -> Array:
+    pairs = zip(fractions, means, strict=True)
+    return np.array([filled(image, _FILL_REACH, mean) for image, mean in pairs], np.float32)
 
 
 def _normalised(values: Array) -> Array:
@@ -173,15 +230,3 @@ def _rings(image: Array) -> list[Array]:
         steps = {(s * y, t * x) for y, x in ((a, b), (b, a)) for s in (-1, 1) for t in (-1, 1)}
         rings.append(reduce(np.add, _shifted(image, sorted(steps))) / np.float32(len(steps)))
     return rings
-
-
-@lru_cache(maxsize=256)
-def _wiener(blur: float, noise: float) -> Array:
-    """For fractions with a typical spectrum. The weights sum to one."""
-    angles = 2 * np.pi * np.fft.fftfreq(32)
-    gain = np.outer(*[1 - blur * (1 - np.cos(angles))] * 2)
-    power = 0.06 / (0.1 + np.add.outer(*[2 - 2 * np.cos(angles)] * 2))
-    response = gain * power / (gain**2 * power + noise**2 + 1e-4 * blur)
-    near = np.arange(-_WIENER_REACH, _WIENER_REACH + 1)
-    weights = np.fft.ifft2(response).real[np.ix_(near, near)]
-    return weights / weights.sum()

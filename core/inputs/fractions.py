@@ -11,7 +11,7 @@ from ..base.errors import FinescaleError
 from ..base.layer import Band
 from ..engine.runner import Run
 from ..engine.sampling import sample
-from ..fractions.flaws import LEAST_NOISE, Flaws, blur_of
+from ..fractions.flaws import ROUNDING, Flaws, blur_of
 from ..fractions.normalising import Normaliser, look_like_codes
 from ..numerics.tile import Array, Tile
 from ..raster.kinds import is_percent, square_metres
@@ -108,13 +108,13 @@ class Fractions:
         if given is not None:
             given = self._by_class(given[list(self.normalise.classes)]) / self._whole
         blur = float(np.mean([blur_of(psf) for psf in psfs])) if psfs else None
-        suspect = bool(blur) or (recorded if given is None else given).max() > LEAST_NOISE
+        suspect = bool(blur) or (recorded if given is None else given).max() > ROUNDING
         counted = all(
             one.tags.get("FINESCALE_METHOD") == "classfractions" for one in group.coarse.sources
         )
         if counted and not (suspect or group.coarse.resampled):
             return Flaws.none(len(recorded))
-        found = Flaws.estimate(self.samples, suspect)
+        found = Flaws.estimate(self.samples)
         floor = np.minimum(recorded, _MOST_RECORDED)
         noise = np.maximum(found.noise, floor) if given is None else np.minimum(given, 0.5)
         return Flaws(found.blur if blur is None else blur, tuple(noise.tolist()), found.shared)

@@ -15,21 +15,17 @@ PASSES = 4
 REACH = 2 * START_REACH + PASS_REACH * PASSES  # in cells
 # Beyond this zoom the probabilities hold no finer detail, so they are interpolated.
 FINEST_ZOOM = 8
-
-
-def weights_for(exact: bool) -> Path:
-    """Written by scripts/train_mapping.py."""
-    return Path(__file__).with_name("weights") / ("exact.json" if exact else "cleaned.json")
+WEIGHTS = Path(__file__).with_name("weights") / "shapes.json"
 
 
 def from_shapes(
-    fractions: Array, doubt: Array, affinity: Array, geometry: Geometry, part: Window, exact: bool
+    fractions: Array, doubt: Array, affinity: Array, geometry: Geometry, part: Window
 ) -> Probabilities:
     """For a part of the geometry's cells."""
     zoom, cells = int(geometry.rows.ratio), geometry.cells
     fractions = np.array([filled(image, START_REACH, 0) for image in fractions], np.float32)
     state = Probabilities.start(fractions, doubt, min(zoom, FINEST_ZOOM), affinity)
-    for number, network in enumerate(load_networks(weights_for(exact))):
+    for number, network in enumerate(load_networks(WEIGHTS)):
         checkpoint()
         # The passes to come need less and less of the halo.
         kept = geometry.around(part, PASS_REACH * (PASSES - number)).cells

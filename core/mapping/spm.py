@@ -127,7 +127,7 @@ class Spm:
         part = near.geometry.cells
         state = shapes.from_shapes(
             cut(fractions, cells, wide.cells), cut(doubt, cells, wide.cells),
-            self.affinity, wide, part, exact,
+            self.affinity, wide, part,
         )  # fmt: skip
         values, moved = state.values, state.fractions
         if self.older:  # cleaning has already weighed it against the fractions

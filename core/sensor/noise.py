@@ -40,20 +40,28 @@ class Noise:
 
     @classmethod
     def fit(
-        cls, residuals: Sequence[Array], footprint: Footprint, grid: Geometry, given: Array | None
+        cls,
+        residuals: Sequence[Array],
+        footprint: Footprint,
+        grid: Geometry,
+        given: Array | None,
+        correlation: Array | None = None,
     ) -> "Noise":
         """Fits to each mixture's spectrum, with the ground's aliases,
 
             P(f) = a (|2 f|^-exponent H(f)² + nugget).
 
         The estimates are posterior means over a table of the two, with normal errors in log P.
-        The noise's variance is a x nugget, and `given` deviations fix that product.
+        The noise's variance is a x nugget, and `given` deviations fix that product. They are
+        independent, unless their `correlation` of (band, band) is given too.
         """
         spectra, counts = ring_spectra(residuals)
         sizes = np.sqrt(np.diag(spectra[MIDDLE].mean(axis=0)))
         sizes = np.where(sizes > 0, sizes, 1)
         spectra = _without_chance(spectra / np.outer(sizes, sizes), counts.sum())
         rough = spectra[OUTER].mean(axis=0) if given is None else np.diag((given / sizes) ** 2)
+        if given is not None and correlation is not None:
+            rough = np.outer(given / sizes, given / sizes) * correlation
         known, vectors = linalg.eigh(rough, spectra[MIDDLE].mean(axis=0))
         powers = np.einsum("im,rij,jm->mr", vectors, spectra, vectors)
 

@@ -1,0 +1,105 @@
+"""Statistics of class fractions that change with their blur and noise."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..geostat.spectra import ring_spectra
+from ..numerics.tile import Array
+
+ZERO = 1e-3  # a share below which a class counts as absent
+_MOST_WINDOWS = 40_000
+_MOST_VALUES = 8 * _MOST_WINDOWS  # windows times classes
+_MOST_COUNTED = 5000  # values that are compared with counts
+_COUNTED_ZOOMS = np.array([n for n in range(2, 65) if n % 10])  # whole percent only look counted
+
+
+def whole_windows(samples: Sequence[Array]) -> Array:
+    """Windows of 5 x 5 cells without a hole, as (class, window, row, column)."""
+    classes = len(samples[0])
+    found = [np.empty((classes, 0, 5, 5), np.float32)]
+    room = min(_MOST_WINDOWS, _MOST_VALUES // classes)
+    for sample in samples:
+        if min(sample.shape[1:]) >= 5 and room > 0:
+            views = np.lib.stride_tricks.sliding_window_view(sample, (5, 5), (1, 2))
+            rows, columns = np.nonzero(~np.isnan(views[0]).any(axis=(2, 3)))
+            step = len(rows) // room + 1
+            found.append(views[:, rows[::step], columns[::step]].astype(np.float32))
+            room -= found[-1].shape[1]
+    return np.concatenate(found, axis=1)
+
+
+def statistics(samples: Sequence[Array], windows: Array) -> Array:
+    """(class, statistic): each class's own, then the scene's. Each spans about -1 to 1."""
+    centres = windows[:, :, 2, 2]
+    largest, weights = centres.max(axis=0), np.sqrt(centres.mean(axis=1))
+    powers = np.einsum("rkk->kr", ring_spectra(samples)[0]) + 1e-8
+    own = np.column_stack(([_near_zero_and_one(one) for one in windows], _spectrum_shape(powers)))
+    scene = [
+        *np.average(own, axis=0, weights=weights),
+        *_spectrum_shape(powers.mean(axis=0)),
+        6 * largest.mean() - 4,
+        *(3 * np.mean(largest > 1 - gap) ** 0.5 - 1 for gap in (ZERO, 0.03)),
+        np.log((centres > ZERO).sum(axis=0).mean()) - 1,
+        np.log(len(centres)) - 1.5,
+    ]
+    return np.column_stack((own, np.tile(scene, (len(own), 1))))
+
+
+def likeness_to_counts(values: Array) -> tuple[float, float]:
+    """How close the shares f are to counts of n x n pixels, for the n that suits them best:
+
+        likeness = mean of cos(2 pi n² f),
+
+    weighted toward shares near a half. It is 1 for counts, about 0 for other shares, and
+    exp(-2 pi² n⁴ s²) for counts with normal noise of deviation s. Returns it, and that s.
+    """
+    mixed = values[(values > 0) & (values < 1)].astype(float)
+    mixed = mixed[:: len(mixed) // _MOST_COUNTED + 1]
+    if not len(mixed):
+        return 1.0, 0.0
+    pixels, weights = _COUNTED_ZOOMS**2, np.sin(np.pi * mixed) ** 2 + 1e-30
+    means = np.cos(2 * np.pi * np.outer(pixels, mixed)) @ weights / weights.sum()
+    likeness = float(np.clip(means.max(), 1e-9, 1))
+    return likeness, float(np.sqrt(-np.log(likeness) / 2) / (np.pi * pixels[means.argmax()]))
+
+
+def _spectrum_shape(powers: Array) -> Array:
+    """The steps of the log power from ring to ring, and the outer ring's root: noise at most."""
+    steps = 2 * np.diff(np.log(powers), axis=-1) + 1
+    return np.concatenate((steps, 6 * powers[..., -1:] ** 0.25 - 1.5), axis=-1)
+
+
+def _near_zero_and_one(windows: Array) -> Array:
+    """Where one class is absent, faint or pure, beside what its neighbours have."""
+    own = windows[:, 2, 2]
+    beside = windows[:, [1, 3, 2, 2], [2, 2, 1, 3]]
+    around = (windows.sum(axis=(1, 2)) - own) / 24
+    second = np.array([1, -2, 1], np.float32)
+    checks = np.abs((windows[:, 1:4, 1:4] @ second) @ second) / 6  # white noise keeps its size
+    absent, present = own < ZERO, own >= ZERO
+    far = around <= np.quantile(around, 0.25)  # from the class's patches
+    highest, lowest, every = beside.max(axis=1), beside.min(axis=1), np.ones_like(own)
+
+    def mean(values: Array, weights: Array) -> float:
+        return float((values * weights).sum() / (weights.sum() + 1))
+
+    shares = [
+        mean(own, every),
+        mean(own, own),
+        mean(absent, every),
+        *(mean(own < faint, present) for faint in (0.005, 0.015, 0.05)),
+        mean(own > 1 - ZERO, own),
+        mean(own > 0.8, own),
+        mean(absent, highest**3),
+        mean(absent, beside.mean(axis=1)),
+        mean(present, far),
+        8 * mean(own, far),
+        10 * mean(checks, far),
+        8 * mean(checks, around**4),
+        mean(checks, every) / (np.sqrt(mean(checks**2, every)) + 1e-4),
+        mean(highest < ZERO, present),
+        mean(lowest > ZERO, absent),
+    ]
+    jump = np.quantile(np.abs(beside[:, 0] - own), 0.995)
+    return np.append(3 * np.sqrt(np.maximum(shares, 0)) - 1.5, 4 * jump - 2)
