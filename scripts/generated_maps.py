@@ -14,19 +14,26 @@ from finescale.core.fractions.flaws import Flaws
 from finescale.core.fractions.noise import onto_shares
 from finescale.core.geostat.psf import BOX
 from finescale.core.numerics.tile import Geometry
+from finescale.core.prepare.unmixing import unmix_pixels
 from finescale.core.sensor.footprint import Footprint
 
 Image = NDArray[Any]
 SIZE = 240
-_FREQUENCY = np.hypot(np.fft.fftfreq(SIZE)[:, None], np.fft.rfftfreq(SIZE))
+_DOWN, _ACROSS = np.fft.fftfreq(SIZE)[:, None], np.fft.rfftfreq(SIZE)
+_FREQUENCY = np.hypot(_DOWN, _ACROSS)
 
 
 def generated_map(rng: np.random.Generator) -> Image:
     """Patches of any roughness, some with rings of other classes; then rivers, fields, roads."""
+    if rng.random() < 0.1:
+        return _bands(rng)
     smoothness, length = rng.uniform(1.1, 2.8), np.exp(rng.uniform(np.log(10), np.log(180)))
 
+    frequency = _stretched(rng, rng.uniform(1, 3)) if rng.random() < 0.25 else _FREQUENCY
+
     def noise() -> Image:
-        return _field(rng, smoothness + rng.normal(0, 0.15), length * rng.lognormal(0, 0.3))
+        own = smoothness + rng.normal(0, 0.15), length * rng.lognormal(0, 0.3)
+        return _field(rng, *own, frequency)
 
     count, skew = int(rng.choice([2, 2, 3, 3, 4, 5, 6, 7, 9, 12, 16])), rng.uniform(0.2, 1.1)
     fields = np.array([noise() + rng.normal(0, skew) for _ in range(count)])
@@ -85,14 +92,15 @@ def flawed(rng: np.random.Generator, truth: Image, zoom: int) -> tuple[Image, Fl
         return seen, Flaws(blur, (0.0,) * len(seen))
     low, high = (0.002, 0.03) if rng.random() < 0.2 else (0.03, 0.8)
     strength, errors = np.exp(rng.uniform(np.log(low), np.log(high))), rng.normal(size=seen.shape)
-    if rng.random() < 0.4:
-        errors, strength = _unmixing_errors(rng, truth, zoom, blur, errors), min(strength, 0.45)
-    observed = seen + strength * errors
-    if rng.random() < 0.6:
-        observed = onto_shares(observed)
+    kind = rng.random()
+    if kind < 0.3:
+        observed = _unmixed(rng, truth, zoom, blur)
     else:
-        observed = np.maximum(observed, 0) + 1e-9
-        observed /= observed.sum(axis=0)
+        if kind < 0.5:
+            errors, strength = _confusions(rng, truth, zoom, blur, errors), min(strength, 0.45)
+        observed = seen + strength * errors
+        observed = onto_shares(observed) if rng.random() < 0.6 else np.maximum(observed, 0) + 1e-9
+    observed /= observed.sum(axis=0)
     missed = observed - seen
     shared = np.mean(missed[:, 1:] * missed[:, :-1]) / np.mean(missed**2)
     products = np.einsum("iyx,jyx->ij", missed, missed) / missed[0].size
@@ -111,7 +119,21 @@ def as_known(rng: np.random.Generator, fractions: Image, flaws: Flaws) -> Flaws:
     return replace(flaws, noise=tuple(noise.tolist()), shared=estimated.shared)
 
 
-def _unmixing_errors(
+def _unmixed(rng: np.random.Generator, truth: Image, zoom: int, blur: float) -> Image:
+    """From an image whose classes vary in brightness and colour, by their mean spectra."""
+    count, bands = len(truth), len(truth) + int(rng.integers(0, 6))
+    spectra = rng.lognormal(0, 0.5, (count, 1)) * rng.lognormal(0, 0.4, (count, bands))
+    variation, length = np.exp(rng.uniform(np.log(0.06), np.log(0.5))), rng.uniform(5, 80)
+    image = np.tensordot(spectra.T, shares(truth, zoom, blur), 1)
+    for change in (spectra, *(0.4 * spectra * rng.normal(size=(2, count, bands)))):
+        amount = _field(rng, rng.uniform(0.8, 2), length) + rng.normal(0, 0.4)
+        varied = shares(truth * amount.astype(np.float32), zoom, blur)
+        image += variation * np.tensordot(change.T * rng.lognormal(0, 0.4, count), varied, 1)
+    image += rng.normal(0, variation * rng.uniform(0.02, 0.2), image.shape)
+    return unmix_pixels(image, spectra)[0]
+
+
+def _confusions(
     rng: np.random.Generator, truth: Image, zoom: int, blur: float, white: Image
 ) -> Image:
     """Each class varies from place to place, and then passes in part for others."""
@@ -127,8 +149,33 @@ def _unmixing_errors(
     return errors / errors.std()
 
 
-def _field(rng: np.random.Generator, smoothness: float, length: float) -> Image:
-    spectrum = (_FREQUENCY**2 + length**-2) ** (-smoothness / 2)
+def _bands(rng: np.random.Generator) -> Image:
+    """Smooth stripes or blobs of one size, as of channels, dunes or strip fields."""
+    period, spread = rng.uniform(14, 60), rng.uniform(0.2, 0.7)
+    spectrum = np.exp(-(((_stretched(rng, rng.uniform(1, 5)) * period - 1) / spread) ** 2) / 2)
+    waves = np.fft.irfft2(np.fft.rfft2(rng.normal(size=(SIZE, SIZE))) * spectrum)
+    waves = np.abs(waves) if rng.random() < 0.4 else waves
+    return (waves > np.quantile(waves, rng.uniform(0.15, 0.5))).astype(int)
+
+
+def _stretched(rng: np.random.Generator, stretch: float) -> Image:
+    """Frequencies of a pattern that is drawn out along some direction."""
+    angle = _direction(rng)
+    along = _ACROSS * np.cos(angle) + _DOWN * np.sin(angle)
+    return np.hypot(stretch * along, _DOWN * np.cos(angle) - _ACROSS * np.sin(angle))
+
+
+def _direction(rng: np.random.Generator) -> float:
+    """Any, but often that of the grid, which surveyed land tends to follow."""
+    if rng.random() < 0.25:
+        return float(rng.choice([0, np.pi / 2]) + rng.normal(0, 0.05))
+    return rng.uniform(0, np.pi)
+
+
+def _field(
+    rng: np.random.Generator, smoothness: float, length: float, frequency: Image = _FREQUENCY
+) -> Image:
+    spectrum = (frequency**2 + length**-2) ** (-smoothness / 2)
     image = np.fft.irfft2(np.fft.rfft2(rng.normal(size=(SIZE, SIZE))) * spectrum)
     return (image - image.mean()) / image.std()
 
@@ -143,7 +190,7 @@ def _draw_fields_and_roads(rng: np.random.Generator, labels: Image, count: int) 
     road, (y, x) = labels.max() + 1, np.indices(labels.shape, np.float32)
     roads, width = rng.choice([0, 0.25, 0.7]), rng.uniform(0.5, 2)
     for _ in range(int(rng.choice([0, 30, 100]))):
-        angle, (top, left) = rng.uniform(0, np.pi), rng.uniform(0, SIZE, 2).tolist()
+        angle, (top, left) = _direction(rng), rng.uniform(0, SIZE, 2).tolist()
         cosine, sine = float(np.cos(angle)), float(np.sin(angle))
         along = (x - left) * cosine + (y - top) * sine
         across = (y - top) * cosine - (x - left) * sine

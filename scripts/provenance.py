@@ -12,7 +12,14 @@ from finescale.core.numerics.network import Network, save_networks
 from .qgis_profile import ROOT
 
 RECORD = "provenance.json"  # beside the weights
-_SOURCES = ("scripts", "core/fractions", "core/mapping", "core/sensor", "core/numerics")
+_SOURCES = (
+    "scripts",
+    "core/fractions",
+    "core/mapping",
+    "core/sensor",
+    "core/numerics",
+    "core/prepare/unmixing.py",
+)
 
 
 @dataclass(frozen=True)

@@ -26,10 +26,10 @@ from .generated_maps import Image, as_known, flawed, generated_map, indicators, 
 from .provenance import Training  # noqa: E402
 
 _SEED = 0
-_MAPS = 1000
-_STEPS = 120_000
+_MAPS = 1500
+_STEPS = 180_000
 _VIEWS_PER_MAP = 8  # of which a quarter are exact
-_SAMPLES_PER_MAP = 3500
+_SAMPLES_PER_MAP = 3000
 _CLEANING_UNITS = 48  # a layer
 _ZOOMS = (4, 4, 4, 2, 3, 5, 6, 8)
 

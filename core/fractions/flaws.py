@@ -5,7 +5,7 @@ Exact fractions are the case with neither blur nor noise, and nothing jumps on t
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +27,7 @@ _LEAST_MTF = 0.1  # the networks were trained on no wider blur
 # Between these values an estimate grows from nil to its full size. The lower ones are about what
 # the network answers for generated maps without flaws.
 _FAINT_NOISE = (0.0015, ROUNDING)  # RMSE
-_FAINT_BLUR = (0.015, 0.05)  # cells²
+_FAINT_BLUR = (0.025, 0.06)  # cells²
 _FEW_WINDOWS = (40, 160)  # the smallest scenes of its training had 256
 _LIKE_COUNTS = (0.5, 0.9)  # by chance, a dozen mixed cells reach the first
 _ERROR_PER_BLUR = 0.4  # RMSE per cell² of blur, on generated maps
@@ -78,6 +78,13 @@ class Flaws:
             tuple(noise.round(4).tolist()),
             round(float(np.clip(shared, 0, 1)), 2),
         )
+
+    def with_covariance(self, covariance: Array) -> "Flaws":
+        """With stated errors of (class, class). More noise, if the fractions show it, stays."""
+        deviations = np.sqrt(np.diag(covariance).clip(0)) + 1e-9
+        noise = np.maximum(deviations * ramp(deviations.max(), *_FAINT_NOISE), self.noise)
+        correlation = covariance / np.outer(deviations, deviations)
+        return replace(self, noise=tuple(noise.tolist()), correlation=correlation)
 
     def as_targets(self) -> Array:
         """What the network should answer, for each class. Roots give faint flaws their weight."""

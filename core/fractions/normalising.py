@@ -10,6 +10,8 @@ from ..numerics.tile import Array, pooled
 _TOLERANCE = 1e-3
 _MOST_FLAGS = 8
 _MOST_CODES = 48
+_LEAST_SPECTRA = 30  # cells, below which bands may agree by chance
+_MOST_DARK = 0.05  # the share of an image's values that may be zero or less
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,25 @@ def look_like_codes(images: Sequence[Array]) -> bool:
     first, second = pooled(np.stack((one[:, 1:], one[:, :-1])) for one in images)
     between = (first > 0) & (first != 100) & ~np.isnan(second)
     return bool(between.sum() >= 20 and np.mean((first == second)[between]) > 0.25)
+
+
+def look_like_spectra(values: Array, stated: bool) -> bool:
+    """Whether (band, cell) are brightnesses. `stated` says that the bands have wavelengths.
+
+    Classes compete for a cell, so their sum varies less than that of independent bands would, and
+    each is absent somewhere. An image's bands share its light and shade, and are seldom zero.
+    """
+    values = values[:, (values > 0).any(axis=0) & ~np.isnan(values).any(axis=0)].astype(float)
+    totals = values.sum(axis=0)
+    if len(totals) < _LEAST_SPECTRA or _constant(totals, 0.01):
+        return False
+    if stated:
+        return True
+    if np.mean(values <= 0) > _MOST_DARK:
+        return False
+    # Standardised, or near infrared alone would outweigh the visible bands that it opposes.
+    scores = (values - values.mean(axis=1)[:, None]) / (values.std(axis=1)[:, None] + 1e-30)
+    return bool(scores.sum(axis=0).var() > len(values))
 
 
 def _complete_bands(values: Array) -> list[int]:

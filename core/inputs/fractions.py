@@ -12,10 +12,17 @@ from ..base.layer import Band
 from ..engine.runner import Run
 from ..engine.sampling import sample
 from ..fractions.flaws import ROUNDING, Flaws, blur_of
-from ..fractions.normalising import Normaliser, look_like_codes
-from ..numerics.tile import Array, Tile
+from ..fractions.normalising import Normaliser, look_like_codes, look_like_spectra
+from ..numerics.filters import ramp
+from ..numerics.tile import Array, Tile, pooled
 from ..raster.kinds import is_percent, square_metres
-from ..raster.legend import MOST_CLASSES, Legend, recorded_codes, recorded_errors
+from ..raster.legend import (
+    MOST_CLASSES,
+    Legend,
+    recorded_codes,
+    recorded_covariance,
+    recorded_errors,
+)
 from ..raster.scene import Scene
 from .sensors import SensorChoice
 
@@ -25,6 +32,7 @@ _NO_CLASS = re.compile(
 )
 # A larger misfit in unmixing comes from classes that vary or are missing, and is not noise.
 _MOST_RECORDED = 0.05
+_MOST_NOISE = 0.5  # an RMSE: that of shares which say nothing
 
 
 @dataclass(frozen=True)
@@ -34,7 +42,10 @@ class Fractions:
     tiles: list[Tile]  # a normalised sample
 
     @classmethod
-    def read(cls, run: Run, scene: Scene, may_leave_other: bool = True) -> "Fractions":
+    def read(
+        cls, run: Run, scene: Scene, may_leave_other: bool = True, named: bool = False
+    ) -> "Fractions":
+        """Bands that the user has `named` as classes are never taken for imagery."""
         group = scene.groups[0]
         label = group.coarse.label
         if len(scene.bands) > MOST_CLASSES:
@@ -49,7 +60,9 @@ class Fractions:
         normalise = _in_stated_units(label, normalise, scene.bands)
         if len(normalise.classes) == 1:
             _check_lone_band(label, normalise, scene.bands[normalise.classes[0]], raw)
-        elif not may_leave_other:
+        elif not (named or recorded_codes(scene.bands)):
+            _check_no_imagery(label, normalise, scene.bands, raw)
+        if len(normalise.classes) > 1 and not may_leave_other:
             normalise = replace(normalise, other=False)
         tiles = [replace(tile, coarse=normalise(tile.coarse)) for tile in tiles]
         if all(np.isnan(tile.coarse).all() for tile in tiles):
@@ -90,7 +103,7 @@ class Fractions:
         """What to allow for. Under exact coherence that is nothing, but flaws get a warning."""
         found = self._flaws(choice, least_noise)
         if choice.exact and choice.psfs(self.scene, self.scene.groups[0]) is None:
-            if not found.exact:
+            if found.size > ROUNDING:
                 run.feedback.warning(
                     f"The fractions look {found}. Keeping their areas exactly turns that into "
                     "specks: set COHERENCE=auto, on spm or mps."
@@ -102,22 +115,26 @@ class Fractions:
         return found
 
     def _flaws(self, choice: SensorChoice, least_noise: float) -> Flaws:
+        """What the user gives beats what the file states, and that beats the estimate."""
         group = self.scene.groups[0]
-        psfs, given = choice.psfs(self.scene, group), choice.deviations(self.scene, group)
-        recorded = self._by_class(np.maximum(recorded_errors(self.bands), least_noise))
-        if given is not None:
-            given = self._by_class(given[list(self.normalise.classes)]) / self._whole
-        blur = float(np.mean([blur_of(psf) for psf in psfs])) if psfs else None
-        suspect = bool(blur) or (recorded if given is None else given).max() > ROUNDING
-        counted = all(
+        if not group.coarse.resampled and all(
             one.tags.get("FINESCALE_METHOD") == "classfractions" for one in group.coarse.sources
-        )
-        if counted and not (suspect or group.coarse.resampled):
-            return Flaws.none(len(recorded))
-        found = Flaws.estimate(self.samples)
-        floor = np.minimum(recorded, _MOST_RECORDED)
-        noise = np.maximum(found.noise, floor) if given is None else np.minimum(given, 0.5)
-        return Flaws(found.blur if blur is None else blur, tuple(noise.tolist()), found.shared)
+        ):
+            flaws = Flaws.none(len(self.samples[0]))
+        else:
+            flaws = Flaws.estimate(self.samples)
+        if psfs := choice.psfs(self.scene, group):
+            flaws = replace(flaws, blur=float(np.mean([blur_of(psf) for psf in psfs])))
+        recorded = self._by_class(np.maximum(recorded_errors(self.bands), least_noise))
+        least = np.minimum(recorded, _MOST_RECORDED) * ramp(recorded.max(), 0, ROUNDING)
+        covariance = None if self.normalise.other else recorded_covariance(self.bands)
+        if covariance is not None:
+            flaws = flaws.with_covariance(covariance)
+        noise = np.maximum(flaws.noise, least)
+        if (given := choice.deviations(self.scene, group)) is not None:
+            given = self._by_class(given[list(self.normalise.classes)]) / self._whole
+            noise = np.minimum(given, _MOST_NOISE)
+        return replace(flaws, noise=tuple(noise.round(4).tolist()))
 
     @property
     def _whole(self) -> float:
@@ -156,6 +173,22 @@ def _named_classes(bands: Sequence[Band]) -> list[int] | None:
         if band.kind != "flag" and not _NO_CLASS.search(band.name.lower())
     ]
     return classes if 0 < len(classes) < len(bands) else None
+
+
+def _check_no_imagery(
+    label: str, normalise: Normaliser, bands: Sequence[Band], raw: Sequence[Array]
+) -> None:
+    listed = [bands[position] for position in normalise.classes]
+    if all(band.kind in ("share", "area") for band in listed):
+        return
+    stated = all(band.wavelength for band in listed)
+    if look_like_spectra(pooled(map(normalise.listed, raw)), stated):
+        cause = "have wavelengths" if stated else "rise and fall together"
+        raise FinescaleError(
+            f"Layer {label} looks like an image, and not like class fractions: its bands {cause}, "
+            "and do not sum to a whole. Run finescale:unmix on it to get fractions. If they are "
+            "fractions, give their class codes in CLASSES."
+        )
 
 
 def _check_lone_band(label: str, normalise: Normaliser, band: Band, raw: Sequence[Array]) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..numerics.filters import blurred
 from ..numerics.tile import Array, on_pixels
-from .probabilities import blur_sigma, rescale
+from .probabilities import RESCALINGS, blur_sigma, rescale
 
 _DOUBT = np.float32(0.02)  # lets the evidence overrule a probability of zero
 # Shares of a cell in doubt, at which its fractions give way by half, and its detail does. Tuned on
@@ -15,26 +15,28 @@ _UNSURE, _UNKNOWN = np.float32(0.02), np.float32(0.2)
 _POOLING = 0.6  # in cells
 
 
-def weigh_evidence(values: Array, fractions: Array, likelihoods: Array) -> None:
+def weigh_evidence(
+    values: Array, fractions: Array, likelihoods: Array, rounds: int = RESCALINGS
+) -> None:
     """Bayes' rule in place; then again, with the change that it made to each pixel's neighbours."""
     prior, sigma = values + _DOUBT, blur_sigma(0, values.shape[1] // fractions.shape[1])
     values[:] = prior * likelihoods
-    rescale(values, fractions)
+    rescale(values, fractions, rounds)
     for own, before, likelihood in zip(values, prior, likelihoods, strict=True):
         own[:] = before * likelihood * (blurred(own, sigma) + _DOUBT) / blurred(before, sigma)
-    rescale(values, fractions)
+    rescale(values, fractions, rounds)
 
 
-def overrule(values: Array, fractions: Array, likelihoods: Array, doubt: Array) -> Array:
-    """Bayes' rule in place. Unsure fractions move toward what it says, and are returned."""
-    values += _DOUBT
-    values *= likelihoods
-    values /= values.sum(axis=0)
+def give_way(values: Array, fractions: Array, likelihoods: Array, doubt: Array) -> Array:
+    """The fractions, moved toward the means of the posterior by  e² / (e² + unsure²).
+
+    e is the share of the cell that is in doubt, so exact fractions stay.
+    """
+    posterior = (values + _DOUBT) * likelihoods
+    posterior /= posterior.sum(axis=0)
     error = (doubt.sum(axis=0) / 2) ** 2
     give = error / (error + _UNSURE**2)
-    moved = fractions + give * (cell_means(values, fractions.shape[1:]) - fractions)
-    rescale(values, moved)
-    return moved
+    return fractions + give * (cell_means(posterior, fractions.shape[1:]) - fractions)
 
 
 def pool_unknown(values: Array, doubt: Array) -> Array:

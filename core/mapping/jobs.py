@@ -49,7 +49,7 @@ def spm(
         raise FinescaleError("CHANGE needs an older map. Give it as FINE_CLASSES, or clear CHANGE.")
     with Run() as run:
         scene = _open(run, fractions, zoom, fine, older)
-        shares = Fractions.read(run, scene)
+        shares = Fractions.read(run, scene, named=bool(classes))
         legend = shares.legend(classes)
         writers = _create(run, scene, legend, paths)
         flaws = shares.flaws(run, choice)
@@ -84,7 +84,7 @@ def published(
 ) -> Path:
     with Run() as run:
         scene = _open(run, fractions, zoom)
-        shares = Fractions.read(run, scene)
+        shares = Fractions.read(run, scene, named=bool(classes))
         legend = shares.legend(classes)
         writers = _create(run, scene, legend, {"output": output, "soft": soft})
         model = SoftThenHard.fit(method, Setting(shares.samples, zoom), allocation)

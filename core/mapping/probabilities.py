@@ -21,7 +21,8 @@ PASS_REACH, START_REACH = 2, 2  # in cells
 # The networks were trained with these: the blurs that they see, in cells, and the least in pixels.
 _SIGMAS, _LEAST_SIGMA = (0.22, 0.45), 0.6
 _LEAST = 1e-3
-_RESCALINGS, _PASS_RESCALINGS = 6, 3
+RESCALINGS = 6  # rounds of Sinkhorn's scaling
+_PASS_RESCALINGS = 3  # a pass starts nearly balanced
 _BATCH = 7000  # pixels
 
 
@@ -109,10 +110,10 @@ def class_affinity(samples: Sequence[Array]) -> Array:
     return (lift - (lift * shared / totals).sum(axis=1, keepdims=True)) * (1 - np.eye(len(values)))
 
 
-def rescale(values: Array, fractions: Array) -> None:
+def rescale(values: Array, fractions: Array, rounds: int = RESCALINGS) -> None:
     """Make positive values into probabilities that average to the fractions, in place."""
     _clear_absent(values, fractions)
-    _balance(values, fractions, _RESCALINGS)
+    _balance(values, fractions, rounds)
 
 
 @kernel

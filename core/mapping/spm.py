@@ -10,12 +10,13 @@ from ..fractions.allocation import allocate, class_counts
 from ..fractions.cleaning import Cleaner
 from ..fractions.flaws import Flaws
 from ..numerics.tile import Array, Tile, Window, cut, on_pixels, patches, pooled
-from . import shapes
+from . import order, shapes
 from .appearance import Appearance
 from .decision import favour_for_totals, within_doubt
-from .evidence import overrule, pool_unknown, weigh_evidence
+from .evidence import give_way, pool_unknown, weigh_evidence
 from .older_map import OlderMap
-from .probabilities import class_affinity
+from .order import Order
+from .probabilities import RESCALINGS, class_affinity
 from .soft_then_hard import most_probable
 
 _MARGIN = 2  # cells that each kind of evidence reaches
@@ -34,6 +35,7 @@ class Spm:
     affinity: Array
     older: OlderMap | None = None
     appearance: Appearance | None = None
+    order: Order | None = None
     favour: Array | None = None
 
     @classmethod
@@ -52,11 +54,11 @@ class Spm:
         if not flaws.exact:
             tiles = patches(tiles, _FITTED_SHARES // classes, 64)
         cleaned = [Tile(model._cleaned(t)[0], model._image(t), t.geometry) for t in tiles]
-        model = replace(
-            model,
-            affinity=class_affinity([tile.coarse for tile in cleaned]),
-            appearance=Appearance.fit(cleaned, zoom) if len(cleaned[0].fine) else None,
-        )
+        model = replace(model, affinity=class_affinity([tile.coarse for tile in cleaned]))
+        if len(cleaned[0].fine) and (appearance := Appearance.fit(cleaned, zoom)):
+            model = replace(
+                model, appearance=appearance, order=Order.fit(cleaned, zoom, appearance)
+            )
         if flaws.exact or not keep_areas:
             return model
         side = int(np.clip(256 // zoom, 8, 64))
@@ -130,14 +132,17 @@ class Spm:
             self.affinity, wide, part,
         )  # fmt: skip
         values, moved = state.values, state.fractions
+        if self.order:
+            self.order.discount(values, moved)
         if self.older:  # cleaning has already weighed it against the fractions
             weigh_evidence(values, moved, self.older.likelihoods(older_in(near)))
         if self.appearance:
             likelihoods = self.appearance.likelihoods(self._image(near))
-            if exact:
-                weigh_evidence(values, moved, likelihoods)
-            else:
-                moved = overrule(values, moved, likelihoods, state.doubt)
+            if not exact:
+                moved = give_way(values, moved, likelihoods, state.doubt)
+            if self.order:  # it says where a class lies, and nothing of how much there is
+                likelihoods *= self.order.likelihoods(self._image(near), zoom)
+            weigh_evidence(values, moved, likelihoods, order.ROUNDS if self.order else RESCALINGS)
         if self._pools:
             moved = pool_unknown(values, state.doubt)
         fractions = cut(fractions, cells, core)

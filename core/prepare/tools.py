@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from ..base.feedback import Feedback
 from ..base.layer import Features, FilePath, Inputs
 from ..base.options import AREA, WRITING, Options, Reporter, Unpack
 from ..base.parameters import (
+    Choice,
     Field,
     Flag,
     FolderOutput,
@@ -30,7 +31,8 @@ _Endmembers = Annotated[
     FilePath,
     Table(
         "Endmember table",
-        "CSV with one row per band, one column per class, and the class names on top.",
+        "CSV with one row per band, one column per spectrum, and the class names on top. Spectra "
+        "of one name are one class.",
     ),
 ]
 _Scale = Annotated[
@@ -60,6 +62,23 @@ _Training = Annotated[
 ]
 _ClassField = Annotated[
     str, Field("Class field", "The polygons' class codes or names.", "training")
+]
+_Weighting = Annotated[
+    Literal["equal", "auto"],
+    Choice(
+        "Weighting of the bands",
+        "'equal' is the published form. 'auto' discounts the ways in which a class varies, such as "
+        "shade. It learns them from training polygons, or from several spectra of one name.",
+        preferred="auto",
+    ),
+]
+_FreeBrightness = Annotated[
+    bool,
+    Flag(
+        "Free brightness",
+        "Lets a pixel be darker or brighter than its mixture, so that shade is not taken for "
+        "water. Leave it off where classes differ mainly in brightness. OFFSET counts as black.",
+    ),
 ]
 _Rmse = Annotated[
     FilePath, RasterOutput("RMSE", "Each pixel's misfit. It is high where a class is missing.")
@@ -191,6 +210,8 @@ def unmix(
     offset: _Offset = 0.0,
     training: _Training | None = None,
     class_field: _ClassField | None = None,
+    weighting: _Weighting = "equal",
+    free_brightness: _FreeBrightness = False,
     rmse: _Rmse | None = None,
     **options: Unpack[Options],
 ) -> Unmixed:
@@ -199,8 +220,9 @@ def unmix(
     It uses fully constrained least squares: no fraction is negative, and they sum to one.
 
     Give each class's pure spectrum (its endmember) in a table, or draw polygons over pure areas.
-    There can be at most one class more than there are bands. The fractions record how uncertain
-    they are, for 'Sub-pixel map' to use.
+    Polygons are better, since they also show how each class varies. There can be at most one class
+    more than there are bands. The fractions record how uncertain they are, for 'Map land cover
+    below the pixel' to use.
 
     Examples
     --------
@@ -209,7 +231,10 @@ def unmix(
     """
     from .jobs import unmixing
 
-    return unmixing.unmix(image, output, endmembers, scale, offset, training, class_field, rmse)
+    return unmixing.unmix(
+        image, output, endmembers, scale, offset, training, class_field, rmse,
+        weighted=weighting == "auto", free_brightness=free_brightness,
+    )  # fmt: skip
 
 
 @tool("Make demo data", PREPARE, tags="example,sample,synthetic,tutorial")

@@ -3,26 +3,35 @@
 import numpy as np
 from scipy import optimize
 
+from ..numerics.regression import mixed
 from ..numerics.tile import Array
+from .mixing import Mixing
 from .unmixing import unmix_pixels
 
+_DRAWS = 3000  # spectra, which give the errors to about 2 %
 _MISMATCH = 5
 # Shade and varying classes let a right table gain up to a third, on the benchmark's scenes.
 _CLEARLY_BETTER = 0.55
 
 
-def fraction_errors(pixels: Array, spectra: Array) -> Array:
-    """Each class's RMSE, from pixels of (band, pixel), if the misfit is white noise.
+def fraction_covariance(pixels: Array, mixing: Mixing, within: Array | None) -> Array:
+    """The mean products of the fractions' errors, as (class, class), from (band, pixel).
 
-    What a class's variation shares with other classes leaves no misfit, so it is a lower bound.
+    The fitted spectra get random errors, and are unmixed again. Those have the covariance `within`
+    classes, and are white for the part of the misfit that this leaves unexplained. Variation that
+    looks like another class leaves no misfit, so without `within` the result is a lower bound.
     """
-    fractions, misfit = (one[..., 0, :] for one in unmix_pixels(pixels[:, None], spectra))
-    bands, fitted = len(pixels), spectra.T @ fractions
-    freedom = bands + 1 - np.count_nonzero(fractions, axis=0).mean()
-    deviation = np.sqrt(np.mean(misfit**2) * bands / max(freedom, 1))
-    noisy = np.random.default_rng(0).normal(fitted, deviation)
-    again = unmix_pixels(noisy[:, None], spectra)[0][:, 0]
-    return np.sqrt(np.mean((again - fractions) ** 2, axis=1))
+    image = np.tile(pixels, max(_DRAWS // pixels.shape[1], 1))[:, None]
+    rng, bands = np.random.default_rng(0), len(pixels)
+    parts, misfit = mixing.parts(image)
+    spectra, unexplained = mixing.spectra_of(parts), np.mean(misfit**2)
+    if within is not None:
+        spectra += mixed(np.linalg.cholesky(within), rng.normal(size=spectra.shape))
+        unexplained = max(unexplained - np.mean(mixing(spectra)[1] ** 2), 0)
+    freedom = bands + (mixing.black is None) - np.count_nonzero(parts, axis=0).mean()
+    spectra += rng.normal(0, np.sqrt(unexplained * bands / max(freedom, 1)), spectra.shape)
+    errors = (mixing(spectra)[0] - mixing(image)[0])[:, 0].astype(float)
+    return errors @ errors.T / errors.shape[1]
 
 
 def better_units(pixels: Array, spectra: Array) -> tuple[float, float] | None:

@@ -2,7 +2,7 @@
 
 import colorsys
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,7 @@ from .encoding import Encoding
 
 MOST_CLASSES = 255
 _CODE, _COLOUR, _ERROR = "CLASS_CODE", "CLASS_COLOUR", "CLASS_RMSE"
+_COVARIANCE = "CLASS_COVARIANCE"  # with each class, as "code:value code:value"
 
 
 @dataclass(frozen=True)
@@ -91,13 +92,19 @@ class Legend:
         names = dict(zip(self.codes, self.names, strict=True))
         return Band(name, self.encoding.dtype, palette=palette, categories=names)
 
-    def fraction_bands(self, errors: Sequence[float] = ()) -> list[Band]:
+    def fraction_bands(
+        self, errors: Iterable[float] = (), covariance: Array | None = None
+    ) -> list[Band]:
+        """With each class's RMSE, and the errors' covariance of (class, class), where known."""
         tags = [
             {_CODE: str(c), _COLOUR: as_hex(rgb)}
             for c, rgb in zip(self.codes, self.colours, strict=True)
         ]
         for own, error in zip(tags, errors, strict=False):
             own[_ERROR] = f"{error:.4f}"
+        for own, row in zip(tags, () if covariance is None else covariance, strict=False):
+            pairs = zip(self.codes, row, strict=True)
+            own[_COVARIANCE] = " ".join(f"{code}:{value:.4e}" for code, value in pairs)
         return [Band(name, tags={"": own}) for name, own in zip(self.names, tags, strict=True)]
 
     def encode(self, labels: Array) -> Array:
@@ -128,6 +135,22 @@ def recorded_errors(bands: Sequence[Band]) -> list[float]:
     """Each band's RMSE as unmixing estimated it, or zero."""
     texts = [band.tags.get("", {}).get(_ERROR, "") for band in bands]
     return [float(text) if re.fullmatch(r"0\.\d+", text) else 0.0 for text in texts]
+
+
+def recorded_covariance(bands: Sequence[Band]) -> Array | None:
+    """Of the fractions' errors, as (band, band), if unmixing recorded it for all of them."""
+    codes = recorded_codes(bands)
+    try:
+        texts = (band.tags.get("", {}).get(_COVARIANCE, "") for band in bands)
+        rows = [dict(pair.split(":") for pair in text.split()) for text in texts]
+        covariance = np.array([[float(row[str(code)]) for code in codes] for row in rows])
+    except (KeyError, ValueError):
+        return None
+    if not codes or not (np.abs(covariance) <= 1).all():
+        return None
+    # Bands of different runs make no covariance matrix.
+    is_symmetric = np.allclose(covariance, covariance.T)
+    return covariance if is_symmetric and np.linalg.eigvalsh(covariance)[0] > -1e-4 else None
 
 
 def codes_in(values: Array, label: str, known: Sequence[int] = ()) -> list[int]:

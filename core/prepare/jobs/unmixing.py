@@ -1,10 +1,9 @@
 """From a spectral image to class fractions."""
 
 import contextlib
-import math
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -19,13 +18,15 @@ from ...raster.legend import Legend
 from ...raster.scene import Scene, common_stack
 from ...raster.selection import of_positions
 from ...raster.stack import Stack, working_dtype
-from ...raster.vectors import Shape, as_features, bounding_window, inside, placed
+from ...raster.vectors import as_features
 from ..endmember_table import read_endmembers
+from ..mixing import ClassSpectra, Mixing, classes_by_name
 from ..tools import Unmixed
-from ..unmixing import are_independent, unmix_pixels
-from ..unmixing_checks import better_units, fraction_errors
+from ..unmixing_checks import better_units, fraction_covariance
+from .training_pixels import read_classes
 
-_SAMPLE = 3000
+_SAMPLE = 3000  # pixels
+_FREE_FACTOR = 10  # a table that is off by less only changes a free brightness
 
 
 def unmix(
@@ -37,6 +38,8 @@ def unmix(
     training: Features | FilePath | None,
     class_field: str | None,
     rmse: FilePath | None,
+    weighted: bool,
+    free_brightness: bool,
 ) -> Unmixed:
     """The endmembers are a CSV table times `scale` plus `offset`, or the means under `training`."""
     if bool(endmembers) == bool(training):
@@ -49,29 +52,63 @@ def unmix(
         run.protect(endmembers, training)
         given = stack.bands
         stack, pixels, used = _sampled(run, stack)
+        black = offset if free_brightness else None
         if training:
-            legend, spectra = _from_polygons(run, stack, as_features(training), class_field)
+            legend, classes = read_classes(run, stack, as_features(training), class_field)
+            mixing = Mixing.of_classes(classes, weighted, black)
+            _check_endmembers(mixing, stack)
         else:
             typical = abs((float(np.median(pixels)) - offset) / scale) if scale else 0.0
             names, spectra = _from_table(run, Path(endmembers or ""), image, given, used, typical)
-            legend = Legend.of(range(1, len(names) + 1), dict(enumerate(names, start=1)), {})
-            spectra = spectra * scale + offset
-        _check_endmembers(spectra, stack)
-        if endmembers:
-            _check_units(run, pixels, spectra, scale, offset)
-        errors = fraction_errors(pixels, spectra)
-        bands = legend.fraction_bands(errors.tolist())
+            legend, classes, mixing = _of_table(
+                run, names, spectra * scale + offset, weighted, black
+            )
+            _check_endmembers(mixing, stack)
+            _check_units(run, pixels, mixing, scale, offset)
+        _describe(run, mixing, classes)
+        covariance = fraction_covariance(pixels, mixing, classes.covariance)
+        errors = np.sqrt(np.diag(covariance))
+        bands = legend.fraction_bands(errors, None if classes.covariance is None else covariance)
         writers = {"output": run.create_raster(output, stack.grid, bands, Encoding())}
         if rmse:
             writers["rmse"] = run.create_raster(rmse, stack.grid, [Band("RMSE")], Encoding())
-        planes = 3 * len(stack.bands) + 3 * len(spectra)
+        copies = 3 if mixing.whitening is None else 9  # of the image, in float32
+        planes = copies * len(stack.bands) + 5 * len(mixing.endmembers)
         notes = run.write_tiles(
-            partial(_unmix_task, stack, spectra), writers, lambda n: 4 * planes * n**2
+            partial(_unmix_task, stack, mixing), writers, lambda n: 4 * planes * n**2
         )
         count, misfit = np.sum(notes, axis=0)
         run.feedback.info(f"Classes: {', '.join(legend.names)}. Mean RMSE: {misfit / count:.4g}.")
-        run.feedback.info(f"The fractions are off by {errors.mean():.2g} or more (RMSE).")
+        bound = " or more" if classes.covariance is None else ""
+        run.feedback.info(f"The fractions are off by {errors.mean():.2g}{bound} (RMSE).")
     return Unmixed(Path(output), float(misfit / count))
+
+
+def _of_table(
+    run: Run, names: list[str], spectra: Array, weighted: bool, black: float | None
+) -> tuple[Legend, ClassSpectra, Mixing]:
+    """Unweighted, each spectrum of a class is an endmember, if the bands can tell them apart."""
+    names, owners = classes_by_name(names)
+    legend = Legend.of(range(1, len(names) + 1), dict(enumerate(names, start=1)), {})
+    for name, count in zip(names, np.bincount(owners), strict=True):
+        if count > 1:
+            run.feedback.info(f"The {count} spectra named '{name}' are one class.")
+    classes, mixing = ClassSpectra.of_table(spectra, owners), Mixing(spectra, owners, black=black)
+    if weighted or not mixing.is_unique:
+        mixing = Mixing.of_classes(classes, weighted, black)
+    return legend, classes, mixing
+
+
+def _describe(run: Run, mixing: Mixing, classes: ClassSpectra) -> None:
+    if mixing.whitening is not None:
+        run.feedback.info("The bands are weighted by the covariance within the classes.")
+    elif classes.covariance is not None:
+        run.feedback.info("WEIGHTING=auto would allow for how each class varies, as with shade.")
+    elif mixing.black is None:
+        run.feedback.info(
+            "With one spectrum to a class, shade can pass for water. If it does, turn on "
+            "FREE_BRIGHTNESS, or give training polygons."
+        )
 
 
 def _from_table(
@@ -111,31 +148,41 @@ def _sampled(run: Run, stack: Stack) -> tuple[Stack, Array, list[int]]:
 
 
 def _unmix_task(
-    stack: Stack, spectra: Array, window: Window
+    stack: Stack, mixing: Mixing, window: Window
 ) -> tuple[dict[str, Array], list[float]]:
-    fractions, errors = unmix_pixels(stack.read(window, working_dtype(stack.bands)), spectra)
+    fractions, errors = mixing(stack.read(window, working_dtype(stack.bands)))
     valid = ~np.isnan(errors)
     sums = [float(one.sum(where=valid, dtype=float)) for one in (valid, errors)]
     return {"output": fractions, "rmse": errors[None]}, sums
 
 
-def _check_endmembers(spectra: Array, stack: Stack) -> None:
-    classes, bands = spectra.shape
-    if not 2 <= classes <= bands + 1:
+def _check_endmembers(mixing: Mixing, stack: Stack) -> None:
+    classes, bands = len(set(mixing.owners)), len(stack.bands)
+    most = bands + 1 if mixing.black is None else bands
+    if not 2 <= classes <= most:
+        remedy = "add bands" if mixing.black is None else "add bands, or turn FREE_BRIGHTNESS off"
         raise FinescaleError(
-            f"There are {classes} endmembers, and the {bands} bands of {stack.label} can separate "
-            f"2 to {bands + 1}. Change the number of classes, or add bands."
+            f"There are {classes} classes, and the {bands} bands of {stack.label} can separate "
+            f"2 to {most}. Change the number of classes, or {remedy}."
         )
-    if not (np.isfinite(spectra).all() and are_independent(spectra)):
+    if mixing.is_unique:
+        return
+    if replace(mixing, black=None).is_unique:
         raise FinescaleError(
-            "One endmember is a copy or a mixture of others, so the fractions would be arbitrary. "
-            "Remove it, and check that SCALE is not zero."
+            "One endmember is black, or differs from a mixture of others only in brightness. "
+            "Remove it, or turn FREE_BRIGHTNESS off."
         )
+    raise FinescaleError(
+        "One endmember is a copy or a mixture of others, so the fractions would be arbitrary. "
+        "Remove it, and check that SCALE is not zero."
+    )
 
 
-def _check_units(run: Run, pixels: Array, spectra: Array, scale: float, offset: float) -> None:
-    if better := better_units(pixels, spectra):
+def _check_units(run: Run, pixels: Array, mixing: Mixing, scale: float, offset: float) -> None:
+    if better := better_units(pixels, mixing.endmembers):
         factor, shift = better
+        if mixing.black is not None and not shift and 1 / _FREE_FACTOR < factor < _FREE_FACTOR:
+            return
         name, value = ("OFFSET", offset + shift) if shift else ("SCALE", scale * factor)
         hint = f"{name} near {float(f'{value:.2g}'):g}"
         run.feedback.warning(
@@ -143,36 +190,3 @@ def _check_units(run: Run, pixels: Array, spectra: Array, scale: float, offset: 
             f"wrong: {hint} fits far better. Set SCALE and OFFSET so that the image is the table "
             "times SCALE plus OFFSET."
         )
-
-
-def _from_polygons(
-    run: Run, stack: Stack, layer: Features, field: str | None
-) -> tuple[Legend, Array]:
-    sums: dict[Any, Array] = {}
-    for value, shape in placed(layer, field, stack.grid):
-        sums.setdefault(value, np.zeros(len(stack.bands) + 1))
-        side = max(16, math.isqrt((1 << 22) // len(stack.bands)))
-        for window in bounding_window(shape, stack.grid).split(side):
-            run.check_cancelled()
-            sums[value] += _sums_within(stack, shape, window)
-    values = sorted(sums, key=lambda value: (isinstance(value, str), value))
-    for value in values:
-        if not sums[value][-1]:
-            raise FinescaleError(
-                f"The polygons of class '{value}' in '{layer.name}' hold no valid pixel of "
-                f"{stack.label}. Draw them larger, and check their CRS."
-            )
-        run.feedback.info(f"Class '{value}': {sums[value][-1]:.0f} training pixels.")
-    if all(isinstance(value, int | float) and float(value).is_integer() for value in values):
-        legend = Legend.of([int(value) for value in values], {}, {})
-    else:
-        legend = Legend.of(range(1, len(values) + 1), dict(enumerate(map(str, values), 1)), {})
-    spectra = [sums[value][:-1] / sums[value][-1] for value in values]
-    return legend, np.reshape(spectra, (len(values), len(stack.bands)))
-
-
-def _sums_within(stack: Stack, shape: Shape, window: Window) -> Array:
-    """Each band's sum, then the number of pixels."""
-    pixels = stack.read(window, np.float64)[:, inside(shape, stack.grid, window)]
-    pixels = pixels[:, ~np.isnan(pixels).any(axis=0)]
-    return np.append(pixels.sum(axis=1), pixels.shape[1])
