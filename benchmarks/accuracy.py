@@ -15,6 +15,8 @@ SUITES = (
     "environment",
     "mapping",
     "real_fractions",
+    "flawed_maps",
+    "unmixing",
     "simulation",
     "texture",
 )

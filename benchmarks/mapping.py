@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from finescale.core import jobs
 
-from .scenes import read, write
+from .scenes import Image, read, write
 from .tables import method_label, print_table
 
 _MAPS = ("augusta_nlcd", "rondonia", "north_carolina")
@@ -42,6 +43,37 @@ def main(data: Path, folder: Path) -> None:
     names = next(csv.reader((scene / "endmembers.csv").read_text().splitlines()))
     row = [f"{error:.3f}" for error in (*errors, np.sqrt(np.mean(errors**2)))]
     print_table("Jasper Ridge: RMSE of the fractions", [*names, "all"], [row])
+
+    header = ["flood", "`spm`", "`spm` with elevation", "lowest first"]
+    rows = ([name, *flood_row(folder, *one)] for name, one in floods(data).items())
+    print_table("Floods: percent correct in mixed pixels", header, rows)
+
+
+def floods(data: Path) -> dict[str, tuple[Image, Image]]:
+    """Wet pixels and elevation. The second is made: its level rises and falls with the valleys."""
+    wet, height = (read(data / f"landcover/flood/{name}.tif")[0] for name in ("wet", "dem"))
+    andes = read(data / "mps/andes_dem/dem.tif")[0, 10:370, 10:370].astype(float)
+    return {
+        "modelled": (wet, height),
+        "Andes": (andes < ndimage.gaussian_filter(andes, 25) - 20, andes),
+    }
+
+
+def flood_row(folder: Path, wet: Image, height: Image, zoom: int = 10) -> list[str]:
+    def by_cell(image: Image) -> Image:
+        return image.reshape(len(image) // zoom, zoom, -1, zoom).swapaxes(1, 2).reshape(-1, zoom**2)
+
+    truth = by_cell(wet)
+    counts = truth.sum(axis=1, keepdims=True, dtype=int)
+    shares = (counts / zoom**2).reshape(1, len(wet) // zoom, -1)
+    fractions = write(folder / "water.tif", shares.astype(np.float32), zoom)
+    maps = [
+        by_cell(read(jobs.spm(fractions, zoom, folder / "map.tif", coherence="auto", fine=one))[0])
+        for one in (None, write(folder / "height.tif", height[None].astype(np.float32), 1))
+    ]
+    maps.append(by_cell(height).argsort(kind="stable").argsort() < counts)
+    mixed = counts[:, 0] % zoom**2 > 0
+    return [f"{100 * np.mean((one == truth)[mixed]):.1f}" for one in maps]
 
 
 def percent_correct(

@@ -1,13 +1,11 @@
 """Land cover from blurred, noisy and unmixed fractions, against cubic interpolation."""
 
-import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import rasterio
 from scipy import ndimage
 
 from finescale.core import jobs
@@ -182,37 +180,6 @@ def unmixed_cases(data: Path, folder: Path) -> Iterator[Case]:
             coarse = _coarser(folder, image, psf).rename(folder / f"{name} {psf} image.tif")
             shares = jobs.unmix(coarse, folder / f"{name} {psf}.tif", endmembers=table).output
             yield Case(f"{name}, {psf}", truth, shares, coarse, fine, table)
-
-
-def trained_cases(data: Path, folder: Path, seeds: int, **options: Any) -> Iterator[Case]:
-    """The real images, unmixed with training polygons on the coarse image itself."""
-    for case in unmixed_cases(data, folder):
-        for seed in range(0 if "demo" in case.name else seeds):
-            polygons = training_polygons(case, folder / "training.geojson", seed)
-            shares = folder / "trained.tif"
-            jobs.unmix(case.image or "", shares, training=polygons, **options)
-            yield replace(case, fractions=shares)
-
-
-def training_polygons(case: Case, path: Path, seed: int) -> Path:
-    """Squares of one coarse pixel on a tenth of each class's ground, and at least three.
-
-    They lie at random in its pure pixels, as an analyst would draw them, or else in the purest.
-    """
-    rng, squares = np.random.default_rng(seed), []
-    with rasterio.open(case.image) as file:
-        transform, crs, valid = file.transform, file.crs, ~np.isnan(file.read(1))
-    for code in range(1, case.truth.max() + 1):
-        share = (case.truth == code).reshape(len(valid), ZOOM, -1, ZOOM).mean(axis=(1, 3)) * valid
-        ranked = np.argsort(-(share + rng.random(share.shape) / 100), axis=None)
-        for cell in ranked[: max(round(share.sum() / 10), 3)]:
-            row, column = divmod(int(cell), share.shape[1])
-            steps = (0, 0), (1, 0), (1, 1), (0, 1), (0, 0)
-            ring = [transform * (column + x, row + y) for x, y in steps]
-            shape = {"type": "Polygon", "coordinates": [ring]}
-            squares.append({"properties": {"cover": code}, "geometry": shape})
-    path.write_text(json.dumps({"crs": {"properties": {"name": str(crs)}}, "features": squares}))
-    return path
 
 
 def _classes(codes: Image) -> Image:

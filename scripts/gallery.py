@@ -101,6 +101,15 @@ def land_cover(read: Reader) -> Panels:
     }
 
 
+def flood(read: Reader) -> Panels:
+    return {
+        "Share of water: 160 m": Panel(read("flood"), "Blues", (0, 1)),
+        "Without elevation": Panel(read("outline"), "Blues", (0, 1)),
+        "With elevation: 5 m": Panel(read("flooded"), "Blues", (0, 1)),
+        "Truth": Panel(read("flood_truth"), "Blues", (0, 1)),
+    }
+
+
 def simulation(read: Reader) -> Panels:
     files = {
         "Coarse shares": "channels",
@@ -130,6 +139,7 @@ PAGES = {
         dates,
         population,
         land_cover,
+        flood,
         simulation,
         texture,
     )
@@ -156,7 +166,9 @@ def draw_page(name: str, folder: Path, picture: Path) -> None:
         image = axes.imshow(
             values, panel.colours, vmin=low, vmax=high, extent=(0, 1, 1, 0), interpolation="none"
         )
-        axes.set(title=title, xlim=(0.3, 0.8), ylim=(0.7, 0.2))
+        axes.set(title=title)
+        if name != "flood":  # whose cells are few, and shown whole
+            axes.set(xlim=(0.3, 0.8), ylim=(0.7, 0.2))
         axes.set_axis_off()
         if panel.unit:
             figure.colorbar(image, label=panel.unit, shrink=0.8)

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from ..base.feedback import Feedback
 from ..base.layer import FilePath, Inputs
 from ..base.options import AREA, DECODING, READING, SELECTION, Options, Reporter, Unpack
-from ..base.parameters import Choice, Choices, FileOutput, Number, Raster, Rasters, words
+from ..base.parameters import Choice, Choices, FileOutput, Flag, Number, Raster, Rasters, words
 from ..base.shared_parameters import (
     PSF,
     VARIABLE,
@@ -263,6 +263,13 @@ def comparemapping(
     methods: _Mappers | None = None,
     noise: _AddedNoise = 0.0,
     mtf: _AddedBlur | None = None,
+    sweep_rbf: Annotated[
+        bool,
+        Flag(
+            "Sweep the RBF's width and window",
+            "Also tries ten widths of the basis in three windows, as its paper does.",
+        ),
+    ] = False,
     size: Annotated[int, _size("the map's pixels", 4000)] = 1000,
     table: _Table | None = None,
     **options: Unpack[Options],
@@ -280,7 +287,8 @@ def comparemapping(
     from .jobs import maps
 
     chosen = {name: MAPPERS[name] for name in words(methods or MAPPERS)}
-    return maps.comparemapping(reference, zoom, output, chosen, size, table, noise, mtf)
+    swept = mapping.spmrbf if sweep_rbf else None
+    return maps.comparemapping(reference, zoom, output, chosen, size, table, noise, mtf, swept)
 
 
 @tool(

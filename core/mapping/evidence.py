@@ -27,15 +27,17 @@ def weigh_evidence(
     rescale(values, fractions, rounds)
 
 
-def give_way(values: Array, fractions: Array, likelihoods: Array, doubt: Array) -> Array:
-    """The fractions, moved toward the means of the posterior by  e² / (e² + unsure²).
+def give_way(
+    values: Array, fractions: Array, likelihoods: Array, doubt: Array, weight: float
+) -> Array:
+    """The fractions, moved toward the means of the posterior by  weight e² / (e² + unsure²).
 
     e is the share of the cell that is in doubt, so exact fractions stay.
     """
     posterior = (values + _DOUBT) * likelihoods
     posterior /= posterior.sum(axis=0)
     error = (doubt.sum(axis=0) / 2) ** 2
-    give = error / (error + _UNSURE**2)
+    give = weight * error / (error + _UNSURE**2)
     return fractions + give * (cell_means(posterior, fractions.shape[1:]) - fractions)
 
 

@@ -9,7 +9,7 @@ a is whatever gives each class its share of the cell. Within a cell the truth is
 slopes are fitted one scale up: in blocks of 2 x 2 cells, they must tell which cells hold a class.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +28,7 @@ _MOST_BANDS = 8  # an image of more is known well enough by its appearance
 _PRIOR_SLOPE = 5.0  # a deviation, in log odds between the median and the extreme of a cell
 _STEEPEST = 20.0  # likewise. It keeps the odds within float32
 _STEPS = 25  # of the optimiser
+_NOTABLE = 0.2  # an explained share that is worth a line in the log
 _PURE = 0.98  # a share at which a block shows no order
 _MOST_UNSORTED = 64  # values, up to which comparing all pairs is quicker than sorting
 
@@ -74,13 +75,27 @@ class Order:
         explained = np.clip((at_start - best.fun) / (at_start + 1), 0, 1)
         return cls(best.x.reshape(shape).round(2), round(float(explained), 3))
 
-    def discount(self, values: Array, fractions: Array) -> None:
-        """Raises the shapes' probabilities to the power 1 - explained, in place.
+    @property
+    def weight_left(self) -> float:
+        """For the shapes and the appearance, which hint at the same lie of the land.
 
-        Neighbouring fractions hint at the same lie of the land, which must not count twice.
+        The square was set on the benchmark's flood, where blocks understate the order in cells.
         """
-        np.power(values, np.float32(1 - self.explained), out=values)
+        return (1 - self.explained) ** 2
+
+    def discount(self, values: Array, fractions: Array) -> None:
+        """Raises probabilities to the power of the weight that is left for them, in place."""
+        np.power(values, np.float32(self.weight_left), out=values)
         rescale(values, fractions)
+
+    def describe(self, names: Sequence[str]) -> Iterator[str]:
+        if self.explained >= _NOTABLE:
+            band = int(np.ptp(self.slopes, axis=0).argmax())
+            low, high = names[self.slopes[:, band].argmin()], names[self.slopes[:, band].argmax()]
+            yield (
+                f"Within a coarse pixel, '{low}' takes the low values of fine band {band + 1}, "
+                f"and '{high}' the high ones."
+            )
 
     def likelihoods(self, fine: Array, zoom: int) -> Array:
         """(class, row, column), relative to each pixel's best."""

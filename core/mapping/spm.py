@@ -93,6 +93,8 @@ class Spm:
     def describe(self, names: Sequence[str]) -> Iterator[str]:
         if self.appearance:
             yield "Each class's appearance in the fine image was learned from the fractions."
+        if self.order:
+            yield from self.order.describe(names)
         if self.favour is not None:
             yield "Class areas are kept as far as they are known."
         elif self.keep_areas:
@@ -139,7 +141,8 @@ class Spm:
         if self.appearance:
             likelihoods = self.appearance.likelihoods(self._image(near))
             if not exact:
-                moved = give_way(values, moved, likelihoods, state.doubt)
+                weight = self.order.weight_left if self.order else 1.0
+                moved = give_way(values, moved, likelihoods, state.doubt, weight)
             if self.order:  # it says where a class lies, and nothing of how much there is
                 likelihoods *= self.order.likelihoods(self._image(near), zoom)
             weigh_evidence(values, moved, likelihoods, order.ROUNDS if self.order else RESCALINGS)

@@ -32,7 +32,9 @@ KeepAreas = Annotated[
 _FineImage = Annotated[
     Inputs,
     Rasters(
-        "Fine image", "Any bands in which the classes look different. No training data is needed."
+        "Fine image or elevation",
+        "Any bands in which the classes look different, or lie in an order, as water takes the low "
+        "ground. No training data is needed.",
     ),
 ]
 _Coherence = Annotated[
@@ -141,7 +143,8 @@ def spm(
     """Turns class fractions into a finer class map.
 
     It works out where in each coarse pixel every class probably lies, from the shapes that the
-    neighbouring fractions suggest. A fine image or an older map of the same place helps greatly.
+    neighbouring fractions suggest. A fine image or an older map of the same place helps greatly,
+    and so does elevation for a flood.
 
     Fractions from imagery are blurred and noisy: choose coherence 'auto' for them. From exact
     fractions, each coarse pixel keeps its class areas exactly. On a fragmented map that gets fewer

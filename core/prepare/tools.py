@@ -118,6 +118,8 @@ class DemoData:
     people_truth: Annotated[Path, Result("True counts of people", "raster")]
     later: Annotated[Path, Result("Coarse spectral image of a later day", "raster")]
     later_truth: Annotated[Path, Result("True spectral image of that day", "raster")]
+    flood: Annotated[Path, Result("Coarse share of flood water", "raster")]
+    flood_truth: Annotated[Path, Result("True flood", "raster")]
     product: Annotated[Path, Result("Folder of a Landsat product", "file")]
     sentinel2: Annotated[Path, Result("Folder of a Sentinel-2 product", "file")]
 

@@ -26,6 +26,7 @@ from ..pictures import class_colours
 from ..report import Report
 from ..results import Comparison, MapScores
 from ..tables import Cell, as_csv
+from .rbf_sweep import RbfSweep
 
 MOST_PROBABLE = "spm, KEEP_AREAS=false"
 _CROP = 132
@@ -83,7 +84,9 @@ def comparemapping(
     table: FilePath | None,
     noise: float,
     mtf: float | None,
+    swept: Callable[..., object] | None,
 ) -> Comparison:
+    """`swept` is the RBF's tool, if its width and window are to be tried."""
     jobs = dict(methods)
     if "spm" in jobs:
         jobs["spm"] = partial(jobs["spm"], coherence="auto" if noise or mtf else "exact")
@@ -105,12 +108,17 @@ def comparemapping(
         )
         crop = busiest_crop(np.diff(truth, append=0) != 0, _CROP)
         entries, result = [], scratch.folder / "result.tif"
-        for number, (name, job) in enumerate(jobs.items(), start=1):
-            seconds = scratch.timed(partial(job, path, zoom, result, feedback=scratch))
+        ranked = 0.3 if swept else 0.95  # of the progress
+
+        def tried(name: str, job: Callable[..., object], **options: float) -> _Entry:
+            seconds = scratch.timed(partial(job, path, zoom, result, feedback=scratch, **options))
             labels = np.where(truth < 0, -1, legend.decode(scratch.read(result)[0]))
             counts = confusion_counts(labels, truth, classes, zoom)
-            entries.append(_Entry(name, counts, round(seconds, 2), labels[crop].copy()))
-            run.feedback.progress(0.95 * number / len(jobs))
+            return _Entry(name, counts, round(seconds, 2), labels[crop].copy())
+
+        for name, job in jobs.items():
+            entries.append(tried(name, job))
+            run.feedback.progress(ranked * len(entries) / len(jobs))
         entries.sort(key=lambda entry: -map_scores(entry.counts).pcc)
         rows: list[list[Cell]] = [
             ["rank", "method", "correct %", "in mixed pixels %", "kappa", "area error %", "seconds"]
@@ -121,6 +129,17 @@ def comparemapping(
             run.feedback.info(f"{rank}. {entry.method}: {own.pcc:.2f} % correct")
         flaws = [f"blurred (MTF {mtf})"] * bool(mtf) + [f"noisy (RMSE {noise})"] * bool(noise)
         report = _report(stack, zoom, flaws, legend, truth[crop], entries, rows)
+        if swept and scores[0].pcc_mixed is None:
+            run.feedback.warning("No coarse pixel is mixed, so the RBF is not swept.")
+        elif swept:
+
+            def score(width: float, window: int) -> float:
+                entry = tried("spmrbf", swept, basis_width=width, window=window)
+                return map_scores(entry.counts).pcc_mixed or 0.0
+
+            sweep = RbfSweep.of(score, lambda done: run.feedback.progress(ranked + 0.65 * done))
+            sweep.add_to(report, zoom)
+            run.feedback.info(str(sweep))
         page.write_text(report.html())
         if csv:
             csv.write_text(as_csv(rows))

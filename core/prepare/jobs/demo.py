@@ -24,6 +24,8 @@ from .demo_sentinel2 import write_sentinel2
 _SIZE, _PATTERN_SIZE = 512, 256
 _ORDER = [2, 1, 0, 3, 4, 5]  # red first, so that QGIS shows true colours unasked
 _SEASON_SIGMA = 30  # pixels
+_FLOOD_LEVEL = 200  # metres, at the eastern edge
+_FLOOD_FALL = 25  # metres, of the water's surface across the scene
 _GREENING = np.array(
     [-0.1, 0, -0.35, 0.2, -0.1, -0.2]
 )  # of each band's logarithm, per unit of growth
@@ -103,6 +105,10 @@ def _rasters(
     later = _later(land, rng)[_ORDER]
     for name, zoom in (("later_truth", 1), ("later", 8)):
         yield name, later, [spectral[band] for band in _ORDER], zoom
+
+    flooded = land.elevation < _FLOOD_LEVEL + np.linspace(_FLOOD_FALL, 0, _SIZE)
+    yield "flood_truth", [flooded], [Band("water", "uint8")], 1
+    yield "flood", [flooded], [Band("water")], 32
 
 
 def _later(land: Landscape, rng: np.random.Generator) -> Array:

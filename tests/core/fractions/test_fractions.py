@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import ndimage, optimize
 
 from finescale.core.fractions.cleaning import Cleaner
+from finescale.core.fractions.flaw_evidence import likeness_to_counts
 from finescale.core.fractions.flaws import Flaws, noise_beside
 from finescale.core.fractions.noise import onto_shares, with_noise
 from finescale.core.fractions.transitions import Transitions
@@ -69,3 +70,30 @@ def test_noise_among_thin_lines_is_told_from_an_exact_example(seed):
         shares = (0.9999 * own + rng.normal(0, noise, own.shape)).clip(0, 1)
         found = noise_beside(np.array([1 - shares, shares]), np.array([1 - example, example]))
         assert found == pytest.approx(noise, rel=0.35)
+
+
+@pytest.mark.parametrize("deviation", [0, 0.004, 0.01])
+def test_the_scatter_about_counts_is_the_noise(deviation):
+    rng = np.random.default_rng(0)
+    likeness, scatter = likeness_to_counts(rng.normal(rng.integers(1, 16, 4000) / 16, deviation))
+    assert likeness == pytest.approx(np.exp(-2 * (16 * np.pi * deviation) ** 2), abs=0.02)
+    assert scatter == pytest.approx(deviation, rel=0.05, abs=1e-6)
+    assert likeness_to_counts(rng.random(4000))[0] < 0.1
+
+
+@pytest.mark.parametrize("size", [1e-4, 1e-3, 4e-3])
+def test_faint_flaws_change_the_fractions_faintly(size):
+    cleaned, doubt = Cleaner.fit([TRUE], Flaws(size, (size,) * 4))(TRUE)
+    assert rmse(cleaned, TRUE) < 2 * size
+    assert doubt.mean() < 2 * size
+
+
+def test_a_stated_covariance_keeps_the_noise_out_of_other_classes():
+    confusion = np.array([1, -1, 0, 0])
+    errors = confusion[:, None, None] * np.random.default_rng(0).normal(0, 0.2, TRUE.shape[1:])
+    seen = onto_shares(TRUE + errors).astype(np.float32)
+    missed = (seen - TRUE).reshape(4, -1)
+    stated = Flaws.none(4).with_covariance(missed @ missed.T / missed.shape[1])
+    alike = Flaws(0, (stated.rmse,) * 4)
+    told, untold = (rmse(Cleaner.fit([seen], one)(seen)[0], TRUE) for one in (stated, alike))
+    assert told < 0.97 * untold

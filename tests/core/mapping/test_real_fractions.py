@@ -1,5 +1,7 @@
 """`spm` on fractions that are blurred, noisy, or published with flags and gaps."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -148,3 +150,56 @@ def test_the_comparison_adds_noise_and_blur():
     assert real.best_score < exact.best_score - 3
     assert real.ranking[2:] == ("spmlargest", "spmrbf")
     assert "blurred (MTF 0.3) and noisy (RMSE 0.08)" in real.output.read_text()
+
+
+def test_the_comparison_sweeps_the_rbf():
+    truth, log = write("truth.tif", class_map((64, 64), 3) + 1, dtype="uint8"), Log()
+    found = jobs.comparemapping(truth, 4, "r.html", methods="spmhard", sweep_rbf=True, feedback=log)
+    width, window, best = re.search(r"WIDTH=(\S+) and WINDOW=(\d): (\S+) %", log.text).groups()
+    shares = jobs.classfractions(truth, "shares.tif", zoom=4)
+
+    def score(**options):
+        return jobs.assessmap(jobs.spmrbf(shares, 4, "map.tif", **options), truth).pcc_mixed
+
+    assert score(basis_width=float(width), window=int(window)) == pytest.approx(
+        float(best), abs=0.01
+    )
+    assert score(basis_width=0.1) < score() <= float(best) + 0.01
+    assert "window 7" in found.output.read_text()
+    assert found.ranking == ("spmhard",)
+
+
+@pytest.mark.parametrize(("white", "dtype"), [(0.4, "float32"), (90, "uint8"), (4000, "uint16")])
+def test_imagery_is_refused_unless_its_bands_are_named_as_classes(white, dtype):
+    colours = np.array([[0.2, 0.2, 0.1], [0.3, 0.2, 1], [0.6, 0.7, 0.8]]).T[
+        :, class_map((32, 32), 3)
+    ]
+    write("fractions.tif", white * colours * (1 + 0.05 * field((32, 32))), 40, dtype=dtype)
+    for method in (jobs.spm, jobs.spmrbf):
+        with pytest.raises(jobs.FinescaleError, match="finescale:unmix"):
+            run(method)
+    assert run(classes="1,2,3").shape == (128, 128)
+
+
+def test_unnormalised_memberships_are_no_imagery():
+    truth = write_fractions(size=96)
+    write("fractions.tif", (read("fractions.tif") + 0.02) * (800 + 90 * field((24, 24))), 40)
+    assert np.mean(run() == truth) > 0.8
+
+
+def test_errors_and_patches_change_smoothly_with_noise_and_blur():
+    truth = np.where(field((128, 128), 5, 0.8) > 1.2, 3, class_map((128, 128), 3))
+
+    def errors_and_patches(noise, blur):
+        write_fractions(noise, blur, truth=truth)
+        result = run(coherence="auto")
+        return 100 * np.mean(result != truth + 1), patches(result)
+
+    noisy = np.array(
+        [errors_and_patches(n, 0) for n in (0, 0.002, 0.005, 0.008, 0.012, 0.018, 0.027)]
+    )
+    blurred = np.array([errors_and_patches(0, b) for b in (0, 0.06, 0.12, 0.18, 0.24, 0.3)])
+    assert noisy[1:3, 1] == pytest.approx(noisy[0, 1], rel=0.1)
+    for errors, counts in (noisy.T, blurred.T):
+        assert np.abs(np.diff(errors)).max() < 2
+        assert np.abs(np.diff(np.log(counts))).max() < 0.3
