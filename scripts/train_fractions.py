@@ -7,7 +7,7 @@ those again afterwards.
 """
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -70,7 +70,7 @@ def train_cleaner(
     for labels in maps:
         truth, zoom = indicators(labels), int(rng.choice(_ZOOMS[:3] + _ZOOMS[4:]))
         fractions, flaws = flawed(rng, truth, zoom)
-        cleaner = Cleaner.fit([fractions], as_known(rng, fractions, flaws))
+        cleaner = Cleaner.of_all([fractions], as_known(rng, fractions, flaws))
         wanted, guide = shares(truth, zoom), None
         if guided:
             old = shares(indicators(older_map(rng, labels), len(truth)), zoom)
@@ -96,7 +96,7 @@ def _drawn(rng: np.random.Generator, wanted: Image, state: Cleaning) -> tuple[Im
 
 
 def main(names: Sequence[str]) -> None:
-    trainers = {
+    trainers: dict[str, Callable[..., list[Network]]] = {
         "flaws": train_estimator,
         "cleaning": train_cleaner,
         "cleaning_with_older_map": partial(train_cleaner, guided=True),

@@ -19,10 +19,10 @@ from .provenance import Training  # noqa: E402
 
 _SEED = 0
 _MAPS = 700
-_STEPS = 300_000
+_STEPS = 250_000
 _SAMPLES_PER_MAP = 8000
-_HIDDEN = 24  # units a layer; more gain little, and slow every run
-_EXACT_SHARE = 0.65  # of the maps
+_HIDDEN = 32  # units a layer; more gain little, and slow every run
+_EXACT_SHARE = 0.75  # of the maps
 _ZOOMS = (4, 8, 2, 4, 6, 3, 4, 5, 8)
 
 
@@ -44,7 +44,7 @@ def train(rng: np.random.Generator, maps: Sequence[Image], steps: int) -> list[N
         else:
             seen, flaws = flawed(rng, truth, zoom)
             flaws = as_known(rng, seen, flaws)
-        fractions, doubt = Cleaner.fit([seen], flaws)(seen)
+        fractions, doubt = Cleaner.of_all([seen], flaws)(seen)
         start = Probabilities.start(fractions, doubt, zoom, class_affinity([fractions]))
         states.append((truth > 0, start))
     for _ in range(PASSES):

@@ -12,7 +12,7 @@ where size is that of the flaws, so faint flaws change the fractions faintly.
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
 
@@ -20,7 +20,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..base.cancelling import checkpoint
-from ..numerics.filters import filled, with_holes_of
+from ..numerics.filters import filled, ramp, with_holes_of
 from ..numerics.network import Network, load_networks
 from ..numerics.tile import Array, Geometry, pooled
 from ..sensor import block_kriging
@@ -39,6 +39,7 @@ _GAIN = 8  # between fractions and their units, at full strength
 _HALF_STRENGTH = 0.03  # an RMSE
 _GRID = Geometry.of_zoom((1, 1), 4)  # the ground's spectrum hardly depends on the zoom
 _FOOTPRINT_NUGGET = 0.02  # for the error of an estimated blur, per cell² of it
+_FAINT = (0.003, 0.02)  # sizes of flaws between which cleaning sets in: less than a pixel at zoom 4
 # Smaller shares are dropped: they would cost time in every later step, and never win a pixel.
 _LEAST_SHARE = 0.006
 
@@ -59,9 +60,19 @@ class Cleaner:
     means: Array
     covariances: Array  # (class, lag), at 0, 1 and 2 cells. White noise is only in the first
     kriging: BlockKriging | None
+    widening: float = 1.0  # of the doubt
 
     @classmethod
     def fit(cls, samples: Sequence[Array], flaws: Flaws) -> "Cleaner":
+        """It cleans what is removable, but its doubt is that of all the flaws."""
+        if flaws.exact:
+            return cls.of_all(samples, flaws)
+        removable = flaws.removable()
+        return replace(cls.of_all(samples, removable), widening=flaws.size / removable.size)
+
+    @classmethod
+    def of_all(cls, samples: Sequence[Array], flaws: Flaws) -> "Cleaner":
+        """It takes on the flaws in full, as the networks do in training."""
         means = np.nanmean(pooled(samples, float), axis=1)
         kriging = None if flaws.exact else _fit_kriging(samples, means, flaws)
         return cls(flaws, means, _covariances(samples, means), kriging)
@@ -77,9 +88,12 @@ class Cleaner:
         state = Cleaning(self, fractions, guide)
         for network in load_networks(GUIDED_WEIGHTS if guide else WEIGHTS):
             state.correct(network)
-        least = np.minimum(min(_LEAST_SHARE, 2 * self.flaws.size), state.shares.max(axis=0))
-        shares = _normalised(np.where(state.shares < least, 0, state.shares))
-        return with_holes_of(shares, fractions), state.doubt
+        # The networks expect flaws to be underestimated, and would overdo faint ones.
+        fade = float(ramp(self.flaws.size * self.widening, *_FAINT))
+        shares = state.seen + fade * (state.shares - state.seen)
+        least = np.minimum(min(_LEAST_SHARE, 2 * self.flaws.size), shares.max(axis=0))
+        shares = _normalised(np.where(shares < least, 0, shares))
+        return with_holes_of(shares, fractions), fade * self.widening * state.doubt
 
 
 class Cleaning:

@@ -30,6 +30,8 @@ _FAINT_NOISE = (0.0015, ROUNDING)  # RMSE
 _FAINT_BLUR = (0.025, 0.06)  # cells²
 _FEW_WINDOWS = (40, 160)  # the smallest scenes of its training had 256
 _LIKE_COUNTS = (0.5, 0.9)  # by chance, a dozen mixed cells reach the first
+_MOST_SHARED = 0.9  # some error is always a cell's own
+_STILL_SHARED = 0.75  # of the correlation, in the removable part. Tuned on the unmixed images
 _ERROR_PER_BLUR = 0.4  # RMSE per cell² of blur, on generated maps
 
 _LEAST_CALM_CELLS = 25
@@ -76,7 +78,7 @@ class Flaws:
         return cls(
             round(float(blur), 3),
             tuple(noise.round(4).tolist()),
-            round(float(np.clip(shared, 0, 1)), 2),
+            round(float(np.clip(shared, 0, _MOST_SHARED)), 2),
         )
 
     def with_covariance(self, covariance: Array) -> "Flaws":
@@ -85,6 +87,17 @@ class Flaws:
         noise = np.maximum(deviations * ramp(deviations.max(), *_FAINT_NOISE), self.noise)
         correlation = covariance / np.outer(deviations, deviations)
         return replace(self, noise=tuple(noise.tolist()), correlation=correlation)
+
+    def removable(self) -> "Flaws":
+        """The part that cleaning should take on:  noise √(1 - shared).
+
+        Errors that neighbours share look like ground, and so does their split between the classes.
+        Trying to undo them gains on generated maps, but loses on real unmixed images.
+        """
+        evenness = self.shared / 2
+        noise = np.array(self.noise) ** (1 - evenness) * self.rmse**evenness
+        noise *= math.sqrt(1 - self.shared)
+        return replace(self, noise=tuple(noise.tolist()), shared=_STILL_SHARED * self.shared)
 
     def as_targets(self) -> Array:
         """What the network should answer, for each class. Roots give faint flaws their weight."""

@@ -6,8 +6,8 @@ from ..fractions.allocation import allocate, class_counts
 from ..numerics.tile import Array
 from .evidence import cell_means
 
-# Tuned on the benchmark's noisy maps, where truer totals cost pixels.
-_LEEWAY = 4  # how many mean errors a class's area in a cell may move
+# Tuned on half of the benchmark's maps, where truer totals cost pixels.
+_LEEWAY = 6  # how many mean errors a class's area in a cell may move
 _RESTORED = 0.6  # of the area that taking the most probable class costs a class
 _MOST_FAVOUR = 0.2
 _ROUNDS = 30
@@ -18,7 +18,7 @@ def within_doubt(values: Array, fractions: Array, doubt: Array, favour: Array) -
     scores = values + (values > 0) * favour[:, None, None]
     best = scores.argmax(axis=0) == np.arange(len(scores))[:, None, None]
     wanted = cell_means(best.astype(np.float32), fractions.shape[1:]) - fractions
-    leeway = _LEEWAY * np.maximum(doubt, doubt.sum(axis=0) / 2)
+    leeway = _LEEWAY * doubt.max(axis=0)
     allowed = np.minimum((leeway + 1e-9) / (np.abs(wanted) + 1e-9), 1).min(axis=0)
     counts = class_counts(fractions + allowed * wanted, values.shape[1] // fractions.shape[1])
     return allocate(scores, counts)

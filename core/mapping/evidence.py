@@ -5,14 +5,12 @@ from functools import reduce
 import numpy as np
 
 from ..numerics.filters import blurred
-from ..numerics.tile import Array, on_pixels
+from ..numerics.tile import Array
 from .probabilities import RESCALINGS, blur_sigma, rescale
 
 _DOUBT = np.float32(0.02)  # lets the evidence overrule a probability of zero
-# Shares of a cell in doubt, at which its fractions give way by half, and its detail does. Tuned on
-# the benchmark's unmixed scenes.
-_UNSURE, _UNKNOWN = np.float32(0.02), np.float32(0.2)
-_POOLING = 0.6  # in cells
+# The share of a cell in doubt at which its fractions give way by half. Tuned on unmixed images.
+_UNSURE = np.float32(0.02)
 
 
 def weigh_evidence(
@@ -39,15 +37,6 @@ def give_way(
     error = (doubt.sum(axis=0) / 2) ** 2
     give = weight * error / (error + _UNSURE**2)
     return fractions + give * (cell_means(posterior, fractions.shape[1:]) - fractions)
-
-
-def pool_unknown(values: Array, doubt: Array) -> Array:
-    """Where fractions say little, pixels share their evidence, in place. The new fractions."""
-    zoom, error = values.shape[1] // doubt.shape[1], (doubt.sum(axis=0) / 2) ** 4
-    weights = on_pixels(error / (error + _UNKNOWN**4), zoom)
-    for own in values:
-        own += weights * (blurred(own, _POOLING * zoom) - own)
-    return cell_means(values, doubt.shape[1:])
 
 
 def cell_means(values: Array, shape: tuple[int, ...]) -> Array:

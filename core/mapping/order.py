@@ -91,7 +91,7 @@ class Order:
     def describe(self, names: Sequence[str]) -> Iterator[str]:
         if self.explained >= _NOTABLE:
             band = int(np.ptp(self.slopes, axis=0).argmax())
-            low, high = names[self.slopes[:, band].argmin()], names[self.slopes[:, band].argmax()]
+            low, *_, high = (names[k] for k in self.slopes[:, band].argsort().tolist())
             yield (
                 f"Within a coarse pixel, '{low}' takes the low values of fine band {band + 1}, "
                 f"and '{high}' the high ones."

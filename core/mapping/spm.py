@@ -13,14 +13,13 @@ from ..numerics.tile import Array, Tile, Window, cut, on_pixels, patches, pooled
 from . import order, shapes
 from .appearance import Appearance
 from .decision import favour_for_totals, within_doubt
-from .evidence import give_way, pool_unknown, weigh_evidence
+from .evidence import give_way, weigh_evidence
 from .older_map import OlderMap
 from .order import Order
 from .probabilities import RESCALINGS, class_affinity
 from .soft_then_hard import most_probable
 
 _MARGIN = 2  # cells that each kind of evidence reaches
-_POOR = 0.12  # an RMSE of the fractions at which their detail is mostly error
 # The sample from which all but the flaws are fitted: cells times classes, and pixels times classes.
 _FITTED_SHARES, _FITTED_PROBABILITIES = 400_000, 2_000_000
 
@@ -68,7 +67,8 @@ class Spm:
             ]
             for tile in patches(tiles, _FITTED_PROBABILITIES // (classes * zoom**2) + 1, side)
         )
-        return replace(model, favour=favour_for_totals(values))
+        # Errors that neighbours share do not average out, so the totals are then less known.
+        return replace(model, favour=(1 - flaws.shared) * favour_for_totals(values))
 
     @property
     def halo(self) -> int:
@@ -105,11 +105,7 @@ class Spm:
 
     @property
     def _margin(self) -> int:
-        return _MARGIN * (bool(self.older) + bool(self.appearance) + self._pools)
-
-    @property
-    def _pools(self) -> bool:
-        return self.cleaner.flaws.rmse > _POOR and not self.older
+        return _MARGIN * (bool(self.older) + bool(self.appearance))
 
     @property
     def _fine_halo(self) -> int:
@@ -146,8 +142,6 @@ class Spm:
             if self.order:  # it says where a class lies, and nothing of how much there is
                 likelihoods *= self.order.likelihoods(self._image(near), zoom)
             weigh_evidence(values, moved, likelihoods, order.ROUNDS if self.order else RESCALINGS)
-        if self._pools:
-            moved = pool_unknown(values, state.doubt)
         fractions = cut(fractions, cells, core)
         if not exact:
             fractions = np.where(np.isnan(fractions), np.nan, cut(moved, part, core))
