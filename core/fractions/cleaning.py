@@ -42,6 +42,7 @@ _FOOTPRINT_NUGGET = 0.02  # for the error of an estimated blur, per cell² of it
 _FAINT = (0.003, 0.02)  # sizes of flaws between which cleaning sets in: less than a pixel at zoom 4
 # Smaller shares are dropped: they would cost time in every later step, and never win a pixel.
 _LEAST_SHARE = 0.006
+_MOST_NOISE = 6  # times the flaws' size. Larger shares stay, whatever the networks say
 
 
 @dataclass(frozen=True)
@@ -91,8 +92,8 @@ class Cleaner:
         # The networks expect flaws to be underestimated, and would overdo faint ones.
         fade = float(ramp(self.flaws.size * self.widening, *_FAINT))
         shares = state.seen + fade * (state.shares - state.seen)
-        least = np.minimum(min(_LEAST_SHARE, 2 * self.flaws.size), shares.max(axis=0))
-        shares = _normalised(np.where(shares < least, 0, shares))
+        is_noise = (state.shares < _LEAST_SHARE) & (shares < _MOST_NOISE * self.flaws.size)
+        shares = _normalised(np.where(is_noise & (shares < shares.max(axis=0)), 0, shares))
         return with_holes_of(shares, fractions), fade * self.widening * state.doubt
 
 

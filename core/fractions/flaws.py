@@ -32,6 +32,7 @@ _FEW_WINDOWS = (40, 160)  # the smallest scenes of its training had 256
 _LIKE_COUNTS = (0.5, 0.9)  # by chance, a dozen mixed cells reach the first
 _MOST_SHARED = 0.9  # some error is always a cell's own
 _STILL_SHARED = 0.75  # of the correlation, in the removable part. Tuned on the unmixed images
+_UNDONE_BLUR = 0.85  # too much costs more than too little. Tuned on half of the benchmark's maps
 _ERROR_PER_BLUR = 0.4  # RMSE per cell² of blur, on generated maps
 
 _LEAST_CALM_CELLS = 25
@@ -89,7 +90,7 @@ class Flaws:
         return replace(self, noise=tuple(noise.tolist()), correlation=correlation)
 
     def removable(self) -> "Flaws":
-        """The part that cleaning should take on:  noise √(1 - shared).
+        """The part that cleaning should take on: most of the blur, and  noise √(1 - shared).
 
         Errors that neighbours share look like ground, and so does their split between the classes.
         Trying to undo them gains on generated maps, but loses on real unmixed images.
@@ -97,7 +98,8 @@ class Flaws:
         evenness = self.shared / 2
         noise = np.array(self.noise) ** (1 - evenness) * self.rmse**evenness
         noise *= math.sqrt(1 - self.shared)
-        return replace(self, noise=tuple(noise.tolist()), shared=_STILL_SHARED * self.shared)
+        blur, shared = _UNDONE_BLUR * self.blur, _STILL_SHARED * self.shared
+        return replace(self, blur=blur, noise=tuple(noise.tolist()), shared=shared)
 
     def as_targets(self) -> Array:
         """What the network should answer, for each class. Roots give faint flaws their weight."""

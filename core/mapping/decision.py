@@ -7,8 +7,8 @@ from ..numerics.tile import Array
 from .evidence import cell_means
 
 # Tuned on half of the benchmark's maps, where truer totals cost pixels.
-_LEEWAY = 6  # how many mean errors a class's area in a cell may move
-_RESTORED = 0.6  # of the area that taking the most probable class costs a class
+_LEEWAY = 8  # how many mean errors a class's area in a cell may move
+_RESTORED = 0.3  # of the area that taking the most probable class costs a class
 _MOST_FAVOUR = 0.2
 _ROUNDS = 30
 
