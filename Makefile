@@ -7,7 +7,7 @@ TEST_PACKAGES := git procps iproute2 chromium python3-pip python3-pytest python3
 	python3-distributed
 
 .PHONY: demo test setup lint test-core test-qgis test-oldest-methods test-oldest-files \
-	test-qgis-3.40 test-qgis-3.44 zip docs pictures benchmark accuracy
+	test-conda test-windows zip docs pictures benchmark accuracy
 
 demo:
 	sh scripts/install_qgis.sh
@@ -45,11 +45,12 @@ test-oldest-files:
 	$(QGIS_PYTEST) $(addprefix tests/core/,raster engine prepare assessment test_arrays.py) \
 		--ignore tests/core/engine/test_cluster.py
 
-test-qgis-3.40:
-	sh scripts/test_in_debian.sh trixie $(TEST_PACKAGES)
+# Other platforms, outside `make test`. Both need micromamba. TESTS holds pytest's arguments.
+test-conda:
+	sh scripts/test_in_conda.sh $(or $(TESTS),tests/core tests/e2e)
 
-test-qgis-3.44:
-	sh scripts/test_in_debian.sh sid $(TEST_PACKAGES)
+test-windows:
+	PYTHON=$(PYTHON) sh scripts/test_in_wine.sh $(or $(TESTS),tests/core)
 
 zip:
 	$(PYTHON) -m scripts.package dist
