@@ -1,6 +1,7 @@
 """Makes a NetCDF file from a finished GeoTIFF, and reads it back."""
 
 import contextlib
+import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import rasterio
 from ..base.errors import FinescaleError
 from ..base.layer import Band
 from ..numerics.tile import Array, Window
-from . import conversion, netcdf_attributes, read_back
+from . import ascii_names, conversion, netcdf_attributes, read_back
 from .complaints import raising_failed_writes
 from .creation_options import Options, ignored
 from .description import file_tags
@@ -62,6 +63,16 @@ class NetcdfFile:
         self, draft: Path, target: Path, tags: Mapping[str, str], patches: list[read_back.Patch]
     ) -> Iterator[None]:
         """This yields often, so that the caller can cancel."""
+        with ascii_names.writable(draft.parent) as scratch:
+            made = target if ascii_names.is_usable(target) else scratch / "made.nc"
+            yield from self._write(draft, made, scratch, tags, patches)
+            if made != target:
+                shutil.move(made, target)
+
+    def _write(
+        self, draft: Path, target: Path, scratch: Path, tags: Mapping[str, str],
+        patches: list[read_back.Patch],
+    ) -> Iterator[None]:  # fmt: skip
         definition = Definition(self._grid, self._stated, has_text=not self._is_classic)
         if self._is_rotated:
             centres = draft.with_name("centres.tif")
@@ -70,7 +81,7 @@ class NetcdfFile:
             definition.add_rotated_grid(centres)
         else:
             definition.add_grid(self._is_bottom_up)
-        if mapping := grid_mapping(self._grid, draft.parent):
+        if mapping := grid_mapping(self._grid, scratch):
             definition.add_grid_mapping(*mapping)
         for variable in self._variables:
             definition.add_axes(variable, self._bands)

@@ -18,11 +18,11 @@ from rasterio.io import DatasetReader, MemoryFile
 from ..base.errors import FinescaleError
 from ..base.layer import local_file
 from ..numerics.tile import Window
+from . import ascii_names
 from .gslib import read_grid
 
 _OPEN_LOCK = threading.RLock()
 _GSLIB, _PERHAPS_GSLIB = (".gslib", ".sgems", ".gsl"), (".dat", ".out", ".txt")
-_NETCDF = (".nc", ".nc4")
 _VRT_SOURCE = re.compile(r"<Source(?:Filename|Dataset)([^>]*)>([^<]+)")
 
 
@@ -32,6 +32,7 @@ def gdal_environment() -> contextlib.AbstractContextManager[object]:
 
 
 def open_dataset(path: str, mode: str = "r", **profile: object) -> DatasetReader:
+    path = ascii_names.readable(path) if mode == "r" else path
     with _OPEN_LOCK, warnings.catch_warnings():  # the warning filters are global
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         return rasterio.open(path, mode, **profile)
@@ -72,11 +73,18 @@ def open_input(location: str, options: Mapping[str, str] | None = None) -> Datas
 
 def _refuse_netcdf_as_hdf5(dataset: DatasetReader, path: Path) -> None:
     """GDAL falls back on its HDF5 driver, which reads it upside down and without a place."""
-    if dataset.driver.startswith("HDF5") and path.suffix.lower() in _NETCDF:
+    if dataset.driver.startswith("HDF5") and path.suffix.lower() in ascii_names.NETCDF_SUFFIXES:
         dataset.close()
         raise FinescaleError(
             f"'{path.name}' cannot be opened as NetCDF. Close any program that has it open for "
-            "writing. On Windows, also move it to a path without accents or other scripts."
+            "writing."
+        )
+    sources = dataset.files if dataset.driver == "VRT" else ()
+    if unreached := next(filter(ascii_names.is_out_of_reach, sources), None):
+        dataset.close()
+        raise FinescaleError(
+            f"'{path.name}' reads '{unreached}', and on Windows GDAL cannot open NetCDF-4 under "
+            "a path that is not ASCII. Give that file itself, or move it."
         )
 
 

@@ -61,7 +61,8 @@ class Source:
         self._fingerprint = _fingerprint(dataset)
         refuse_unusable(dataset, self.label)
         refuse_rows_as_bands(dataset, self.label)
-        self.files = files_behind(dataset, self.location)
+        # As text: a Linux worker cannot unpickle a WindowsPath.
+        self._files = [str(file) for file in files_behind(dataset, self.location)]
         refuse_cut(dataset, self.files, self.label)
         self.tags = file_tags(dataset)
         imagery = {**self.tags, **dataset.tags(ns="IMAGERY")}
@@ -94,6 +95,11 @@ class Source:
             replace(band, kind=kind_of(band, self.grid.shape, partial(self._read_band, position)))
             for position, band in enumerate(self.bands)
         ]
+
+    @property
+    def files(self) -> list[Path]:
+        """Every local file that it reads."""
+        return [Path(file) for file in self._files]
 
     def close(self) -> None:
         self._handle.close()

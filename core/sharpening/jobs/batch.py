@@ -10,13 +10,14 @@ from ...base.cancelling import checkpoint
 from ...base.drafts import new_owner, owned_by, remove_drafts
 from ...base.errors import FinescaleError
 from ...base.feedback import Silent
-from ...base.layer import FilePath
+from ...base.layer import FilePath, as_layers
 from ...base.tool import current_call
 from ...engine.runner import Run
 from ...inputs.misfit import listed
 from ...raster.opening import as_seen_here
 from ...raster.products.search import products_in
 from ...raster.provenance import as_recorded, recorded_parameters
+from ...raster.vectors import as_features, is_vector
 from .. import tools
 from ..parameters import Batch
 
@@ -39,7 +40,7 @@ def sharpenproducts(
         wanted = as_recorded(call.parameters)
         names = [name for name in found if replace or _is_to_do(run, stacks[name], wanted)]
         run.feedback.info(f"{len(found)} products, of which {len(found) - len(names)} are done.")
-        options = {k: v for k, v in call.options.items() if k not in _OWN}
+        options = {k: _portable(k, v) for k, v in call.options.items() if k not in _OWN}
         if run.is_remote:  # a worker's threads each take a product. This machine's all work on one
             options["threads"] = 1
         task = _Task({**settings, **options}, owner)
@@ -60,6 +61,13 @@ def sharpenproducts(
             "causes. The others are written, and a second run skips them."
         )
     return Batch(Path(output), len(names))
+
+
+def _portable(option: str, value: Any) -> Any:
+    """Polygons travel whole, and paths as text: a worker may run another system."""
+    if option not in ("area", "mask") or not value:
+        return value
+    return as_features(value) if option == "area" or is_vector(value) else as_layers(value)
 
 
 def _is_to_do(run: Run, stack: Path, wanted: Mapping[str, object]) -> bool:
