@@ -1,23 +1,33 @@
 """Registers the algorithms with QGIS."""
 
+import threading
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProcessingProvider
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtGui import QIcon
 
-from .algorithms import TOOLS
+from .algorithms import TOOLS, manual
 from .algorithms.base import Algorithm, icon_path
-from .algorithms.sources import remote_settings
-from .algorithms.words import install_translation, tr
+from .algorithms.handover import child_settings
+from .algorithms.offers import offer_removal
+from .algorithms.settings import add_settings, remove_settings
+from .algorithms.tasks import models_group
+from .algorithms.words import install_translation
 from .core.base.formats import DRIVERS
-from .core.base.tool import GROUPS
 from .core.base.version import VERSION
 from .core.child.keeper import KEEPER
 from .core.setup import private_folder
 
+_SETTLING = 500  # milliseconds after unloading, by when an uninstalled plugin's folder is gone
 
-class Provider(QgsProcessingProvider):
+
+class Identity(QgsProcessingProvider):
+    """What an algorithm asks of its provider."""
+
     def id(self) -> str:
         return "finescale"
 
@@ -44,8 +54,24 @@ class Provider(QgsProcessingProvider):
         return False
 
     def loadAlgorithms(self) -> None:
+        pass
+
+
+class Provider(Identity):
+    """QGIS deletes it on unloading, while dialogs, jobs and models still hold its algorithms.
+
+    They would crash QGIS at their next look at it, so they are given a twin that is never deleted.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.unloaded = threading.Event()
+        self._twin = Identity()
+        sip.transferto(self._twin, self._twin)
+
+    def loadAlgorithms(self) -> None:
         for tool in TOOLS:
-            self.addAlgorithm(Algorithm(tool))
+            self._add(Algorithm(tool, self.unloaded))
         if QgsApplication.processingRegistry().providerById(self.id()):
             self.add_models()
 
@@ -54,9 +80,13 @@ class Provider(QgsProcessingProvider):
         for path in sorted(Path(__file__).parent.glob("models/*.model3")):
             model = QgsProcessingModelAlgorithm()
             if model.fromFile(str(path)):
-                model.setGroup(f"{len(GROUPS) + 1} {tr('Ready models')}")
+                model.setGroup(models_group())
                 model.setSourceFilePath(str(path))
-                self.addAlgorithm(model)
+                self._add(model)
+
+    def _add(self, algorithm: Any) -> None:
+        if self.addAlgorithm(algorithm):
+            algorithm.setProvider(self._twin)  # its copies inherit that
 
 
 class Plugin:
@@ -70,7 +100,7 @@ class Plugin:
             profile = Path(QgsApplication.qgisSettingsDirPath())
             private_folder.use(profile.absolute() / "python" / "finescale-packages")
             if any(one.startswith("finescale:") for one in QgsApplication.arguments()):
-                KEEPER.prepare(remote_settings())  # qgis_process has more to load meanwhile
+                KEEPER.prepare(child_settings())  # qgis_process has more to load meanwhile
             self._provider = Provider()
             QgsApplication.processingRegistry().addProvider(self._provider)
             self._provider.add_models()
@@ -82,12 +112,17 @@ class Plugin:
             from .algorithms.menu import add_menu
 
             self._menu = add_menu(self._iface)
+            add_settings(QIcon(icon_path("finescale")))
 
     def unload(self) -> None:
         KEEPER.dismiss()
         if self._menu is not None:
             self._iface.rasterMenu().removeAction(self._menu.menuAction())
             self._menu.deleteLater()
+            remove_settings()
+            left = [folder for folder in (private_folder.root, manual.location()) if folder]
+            QTimer.singleShot(_SETTLING, partial(offer_removal, Path(__file__).parent, left))
         if self._provider is not None:
+            self._provider.unloaded.set()
             QgsApplication.processingRegistry().removeProvider(self._provider)
         self._provider = self._menu = None

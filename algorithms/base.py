@@ -1,14 +1,17 @@
 """The one algorithm class: it shows a tool to QGIS, and runs the tool's job."""
 
 import html
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from qgis import utils
 from qgis.core import (
     Qgis,
+    QgsApplication,
     QgsMessageLog,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
@@ -19,14 +22,19 @@ from qgis.PyQt.QtGui import QIcon
 
 from ..core.base.errors import Cancelled, FinescaleError
 from ..core.base.feedback import Feedback
+from ..core.base.pacing import Paced
 from ..core.base.parameters import Output, Raster, RasterOutput
-from ..core.base.tool import GROUPS, SUPERSEDED, Tool
+from ..core.base.tool import SUPERSEDED, Tool
 from . import manual
 from .definitions import parameter_definition, result_definition
 from .form import Form
 from .handover import Handover
+from .offers import agrees_to_install
 from .styling import present
+from .tasks import TASKS, group_of, title_of
 from .words import as_text, tr, with_labels
+
+_UNLOADED = "Finescale is switched off or uninstalled. Switch it on under Plugins, and run again."
 
 
 def icon_path(name: str) -> str:
@@ -34,29 +42,35 @@ def icon_path(name: str) -> str:
 
 
 class Algorithm(QgsProcessingAlgorithm):
-    def __init__(self, tool: Tool) -> None:
+    """A dialog or a model may hold one for longer than the plugin lives, until it is `unloaded`."""
+
+    def __init__(self, tool: Tool, unloaded: threading.Event) -> None:
         super().__init__()
-        self._tool = tool
+        self._tool, self._unloaded = tool, unloaded
         self._values: dict[str, Any] = {}
         self._handover: Handover
         self._results: dict[str, Any] = {}
 
     def createInstance(self) -> "Algorithm":
-        return Algorithm(self._tool)
+        successor = self._successor()
+        return successor.createInstance() if successor else Algorithm(self._tool, self._unloaded)
+
+    def _successor(self) -> Any:
+        """After a reload or an upgrade, an open dialog runs the new plugin's algorithm."""
+        registry = QgsApplication.processingRegistry()
+        return self._unloaded.is_set() and registry.algorithmById(f"finescale:{self._tool.id}")
 
     def name(self) -> str:
         return self._tool.id
 
     def displayName(self) -> str:
-        return tr(self._tool.title)
+        return title_of(self._tool) if self._tool.id in TASKS else tr(self._tool.title)
 
     def groupId(self) -> str:
-        return self._tool.group.id
+        return group_of(self._tool)[0]
 
     def group(self) -> str:
-        return (
-            f"{GROUPS.index(self._tool.group) + 1} {tr(self._tool.group.title)}"  # QGIS sorts them
-        )
+        return group_of(self._tool)[1]
 
     def flags(self) -> Any:
         flags = super().flags()
@@ -82,6 +96,11 @@ class Algorithm(QgsProcessingAlgorithm):
     def helpUrl(self) -> str:
         return manual.address(self._tool)
 
+    def createCustomParametersWidget(self, parent: Any = None) -> Any:
+        from .dialog import dialog_for
+
+        return dialog_for(self, parent)
+
     def initAlgorithm(self, configuration: object = None) -> None:
         for parameter in self._tool.parameters:
             self.addParameter(parameter_definition(parameter))
@@ -91,6 +110,11 @@ class Algorithm(QgsProcessingAlgorithm):
     def checkParameterValues(
         self, values: dict[str, Any], context: QgsProcessingContext
     ) -> tuple[bool, str]:
+        if self._unloaded.is_set():
+            successor = self._successor()
+            return (
+                successor.checkParameterValues(values, context) if successor else (False, _UNLOADED)
+            )
         form = Form(self, values, context, Handover(self._tool))
         try:
             for parameter in self._tool.parameters:
@@ -110,9 +134,11 @@ class Algorithm(QgsProcessingAlgorithm):
     def prepareAlgorithm(
         self, values: dict[str, Any], context: QgsProcessingContext, feedback: object
     ) -> bool:
+        if self._unloaded.is_set():
+            raise QgsProcessingException(_UNLOADED)
         # Layers belong to the main thread, so they are read here and not while processing.
         self._handover = handover = Handover(self._tool)
-        with _reporting(self._tool):
+        with self._reporting():
             handover.inputs = self._read(Form(self, values, context, handover), destinations=False)
         self._values = values
         return True
@@ -120,10 +146,18 @@ class Algorithm(QgsProcessingAlgorithm):
     def processAlgorithm(
         self, values: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> dict[str, Any]:
-        with _reporting(self._tool):
+        with self._reporting():
             # Only this thread's context remembers which outputs are to be loaded.
             paths = self._read(Form(self, values, context, self._handover), destinations=True)
-            results = self._handover.run(paths, _Relay(feedback, self._tool))
+            paced = Paced(_Relay(feedback, self._tool, self._unloaded))
+            try:
+                results = self._handover.run(paths, paced, partial(agrees_to_install, feedback))
+            except Exception:
+                # QGIS would complain of each missing file, or load an older one as the result.
+                loading = context.layersToLoadOnCompletion().items()
+                others = {path: how for path, how in loading if path not in paths.values()}
+                context.setLayersToLoadOnCompletion(others)
+                raise
         self._results = {name.upper(): path for name, path in paths.items() if path}
         self._results |= {name.upper(): value for name, value in results.items()}
         return self._results
@@ -139,8 +173,7 @@ class Algorithm(QgsProcessingAlgorithm):
                     first.kind, Raster
                 )
                 inputs = form.get("LayerList", first.key) if is_shown else []
-                is_alike = output.kind.like_input and not self._handover.inputs.get("bands")
-                present(context, path, output.kind, inputs, is_alike)
+                present(context, path, output.kind, inputs, self._handover.inputs)
         for name, result in self._tool.results.items():
             if result.load and context.project():
                 details = QgsProcessingContext.LayerDetails(name, context.project(), name.upper())
@@ -153,15 +186,17 @@ class Algorithm(QgsProcessingAlgorithm):
         )
         return {one.name: form.read(one) for one in chosen}
 
-
-@contextmanager
-def _reporting(tool: Tool) -> Iterator[None]:
-    try:
-        yield
-    except FinescaleError as error:
-        raise QgsProcessingException(_worded(str(error), tool)) from None
-    except Cancelled:
-        raise QgsProcessingException("Cancelled. No output was written or replaced.") from None
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except FinescaleError as error:
+            raise QgsProcessingException(_worded(str(error), self._tool)) from None
+        except Cancelled:
+            cause = "Cancelled"
+            if self._unloaded.is_set():
+                cause = "Stopped, since Finescale was reloaded, upgraded or switched off"
+            raise QgsProcessingException(f"{cause}. No output was written or replaced.") from None
 
 
 def _worded(message: str, tool: Tool) -> str:
@@ -169,8 +204,11 @@ def _worded(message: str, tool: Tool) -> str:
 
 
 class _Relay(Feedback):
-    def __init__(self, target: QgsProcessingFeedback, tool: Tool) -> None:
+    def __init__(
+        self, target: QgsProcessingFeedback, tool: Tool, unloaded: threading.Event
+    ) -> None:
         self._target, self._tool, self._has_details = target, tool, False
+        self._unloaded = unloaded
 
     def info(self, message: str) -> None:
         self._target.pushInfo(_worded(message, self._tool))
@@ -190,5 +228,9 @@ class _Relay(Feedback):
     def progress(self, fraction: float) -> None:
         self._target.setProgress(100 * fraction)
 
+    def begin_stage(self, name: str) -> None:
+        self._target.setProgressText(f"{tr(name)}…")
+
     def cancelled(self) -> bool:
-        return bool(self._target.isCanceled())
+        # An upgrade replaces the files from which the job's process is still loading its code.
+        return bool(self._target.isCanceled()) or self._unloaded.is_set()

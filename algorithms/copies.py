@@ -65,6 +65,7 @@ def copied(
         crs = QgsCoordinateReferenceSystem.fromWkt(layer.crs) if layer.crs else crs
         across, down = _window(box, crs, shape, needed, block)
         feedback.info(f"QGIS copies {across[1]} x {down[1]} pixels of '{layer.label}' for the job.")
+        feedback.begin_stage("Copying a layer")
         part = _part(box, shape, across, down)
         gdal.ErrorReset()
         if provider:

@@ -1,7 +1,10 @@
 """Takes a dialog's inputs to the child process, and brings the results back."""
 
+import contextlib
 import tempfile
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +16,22 @@ from qgis.core import (
     QgsReferencedRectangle,
 )
 
+from ..core.base.errors import MissingPackages
 from ..core.base.feedback import Feedback, Silent
 from ..core.base.layer import Area, Layer
 from ..core.base.tool import SETUP, Tool
+from ..core.child.installer import Installer
 from ..core.child.keeper import KEEPER
 from .copies import copied
+from .settings import chosen_python
 from .sources import remote_settings
 
 # Only these are known to be read nowhere but over the first input.
 _ALIGNED = ("fine", "fine_classes", "mask")
+
+
+def child_settings() -> dict[str, str]:
+    return remote_settings() | chosen_python()
 
 
 @dataclass
@@ -30,7 +40,7 @@ class Handover:
 
     tool: Tool
     inputs: dict[str, Any] = field(default_factory=dict)
-    settings: dict[str, str] = field(default_factory=remote_settings)
+    settings: dict[str, str] = field(default_factory=child_settings)
     providers: dict[str, QgsRasterDataProvider] = field(default_factory=dict)  # other than GDAL
 
     def check_pair(self) -> None:
@@ -39,20 +49,27 @@ class Handover:
         pair = [self.inputs[name] for name in names if self.inputs.get(name)]
         if self.inputs.get("coarse_pixel_size") or self.inputs.get("fine_bands"):
             return  # the layers are then not paired as they are stored
-        if len(pair) == 2 and not self._unreadable([*pair[0], *pair[1]], Silent()):
-            KEEPER.ask("check_pair", pair, Silent(), self.settings)
+        with contextlib.suppress(MissingPackages):  # the run offers to install them
+            if len(pair) == 2 and not self._unreadable([*pair[0], *pair[1]], Silent()):
+                KEEPER.ask("check_pair", pair, Silent(), self.settings)
 
-    def run(self, paths: dict[str, Any], feedback: Feedback) -> dict[str, Any]:
-        is_setup = self.tool.group is SETUP  # they need to see the packages afresh
-        if is_setup:
+    def run(
+        self, paths: dict[str, Any], feedback: Feedback, agrees: Callable[[Sequence[str]], bool]
+    ) -> dict[str, Any]:
+        """Missing packages are installed first, if the user `agrees` to their names."""
+        if self.tool.id == "installpackages":  # to run it is to agree
+            return Installer(KEEPER, self.settings, feedback, bool).install(self.inputs["dask"])
+        installer = Installer(KEEPER, self.settings, feedback, agrees)
+        return installer.around(partial(self._run, paths, feedback))
+
+    def _run(self, paths: dict[str, Any], feedback: Feedback) -> dict[str, Any]:
+        if self.tool.group is SETUP:  # it needs to see the packages afresh
             KEEPER.dismiss()
         folder = QgsProcessingUtils.tempFolder()
         with tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as copies:
             values = self._readable(Path(copies), feedback) | paths
             outputs = [path for path in paths.values() if path]
             results = KEEPER.ask("job", (self.tool.id, values), feedback, self.settings, outputs)
-        if is_setup:
-            KEEPER.dismiss()
         return dict(results)
 
     def _readable(self, folder: Path, feedback: Feedback) -> dict[str, Any]:
@@ -91,6 +108,9 @@ class Handover:
 class _Unheard(Silent):
     def __init__(self, target: Feedback) -> None:
         self._target = target
+
+    def begin_stage(self, name: str) -> None:
+        self._target.begin_stage(name)
 
     def cancelled(self) -> bool:
         return self._target.cancelled()

@@ -27,6 +27,10 @@ def is_categorical(path: str) -> bool:
     return any(key.startswith("CLASS_") for key in _bands(path)[0][1])
 
 
+def has_true_colour(path: str) -> bool:
+    return set(_TRUE_COLOUR) <= {colour for _, _, colour in _bands(path)}
+
+
 def variables_in(path: str) -> dict[str, str]:
     """The sources of a NetCDF file's variables by name, if it has several."""
     dataset = gdal.Open(path)
@@ -51,10 +55,10 @@ def renderer_for(
         return _ramp(
             layer, (0, 1), [QColor("white"), QColor(tags["CLASS_COLOUR"]).darker(130)], name
         )
-    if inherited is not None and max(inherited.usesBands(), default=0) <= len(bands):
+    if inherited is not None:
         return inherited
-    colours = [colour for _, _, colour in bands]
-    if is_image and all(one in colours for one in _TRUE_COLOUR):
+    if is_image and has_true_colour(layer.source()):
+        colours = [colour for _, _, colour in bands]
         numbers = [colours.index(one) + 1 for one in _TRUE_COLOUR]
         renderer = QgsMultiBandColorRenderer(layer.dataProvider(), *numbers)
         for colour, number in zip(("Red", "Green", "Blue"), numbers, strict=True):

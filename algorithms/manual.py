@@ -25,10 +25,15 @@ _GUIDES = {
 }
 
 
+def location() -> Path:
+    return Path(QgsApplication.qgisSettingsDirPath(), "finescale-manual").absolute()
+
+
 def address(tool: Tool | None = None) -> str:
     """Each tool has a page of its own, since desktops drop the anchor of a file's address."""
-    folder = _written(Path(QgsApplication.qgisSettingsDirPath(), "finescale-manual").absolute())
-    return (folder / (f"docs/tool-{tool.id}.html" if tool else "README.html")).as_uri()
+    return (
+        _written(location()) / (f"docs/tool-{tool.id}.html" if tool else "README.html")
+    ).as_uri()
 
 
 @functools.cache

@@ -9,21 +9,18 @@ from qgis.PyQt.QtWidgets import QMenu
 
 from . import TOOLS, manual
 from .base import icon_path
+from .tasks import TASKS, title_of
 from .words import tr
 
-_SECTIONS = (
-    ("pansharpen", "sharpenproduct", "downscale", "spm", "mps", "gaussiansr"),
-    ("demodata", "checkinstall"),
-)
+_SECTIONS = (TASKS, ("sharpenproduct", "gaussiansr"), ("demodata", "checkinstall"))
 
 
 def add_menu(iface: Any) -> QMenu:
     menu, tools = QMenu("Finescale", iface.mainWindow()), {tool.id: tool for tool in TOOLS}
     menu.setIcon(QIcon(icon_path("finescale")))
     for section in _SECTIONS:
-        for tool in (tools[name] for name in section):
-            title = tr(tool.title).removesuffix(" (recommended)")
-            action = menu.addAction(QIcon(icon_path(tool.group.id)), f"{title}…")
+        for tool in (tools[name] for name in section if name in tools):
+            action = menu.addAction(QIcon(icon_path(tool.group.id)), f"{title_of(tool)}…")
             action.triggered.connect(partial(_open_dialog, tool.id))
         menu.addSeparator()
     menu.addAction(tr("Manual")).triggered.connect(

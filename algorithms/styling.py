@@ -5,6 +5,7 @@ import itertools
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from qgis.core import (
     QgsApplication,
@@ -13,16 +14,15 @@ from qgis.core import (
     QgsProcessingLayerPostProcessorInterface,
     QgsProject,
     QgsRasterLayer,
-    QgsRasterRenderer,
 )
 from qgis.PyQt.QtCore import QThread
 
 from ..core.base.parameters import RasterOutput
-from .looks import is_categorical, product_name, renderer_for, variables_in
+from .inherited import Look
+from .looks import has_true_colour, is_categorical, product_name, renderer_for, variables_in
 from .words import tr
 
 _MODEL_OUTPUTS = ("map", "downscaled")  # the ready models' keys, which callers rely on
-_STRETCHES = ("multibandcolor", "singlebandgray", "singlebandpseudocolor")
 # QGIS drops it on saving, so a style that lacks it is the user's own.
 _MARK = "<!-- Written by Finescale, which replaces it with its raster. -->\n"
 
@@ -31,7 +31,7 @@ class Stylist(QgsProcessingLayerPostProcessorInterface):
     # QGIS owns a post-processor's C++ half only. Without these, the Python half would be lost.
     alive: list["Stylist"] = []  # noqa: RUF012
 
-    def __init__(self, inherited: QgsRasterRenderer | None, is_image: bool) -> None:
+    def __init__(self, inherited: Look | None, is_image: bool) -> None:
         super().__init__()
         self._inherited, self._is_image = inherited, is_image
         Stylist.alive.append(self)
@@ -49,9 +49,9 @@ def present(
     path: str,
     kind: RasterOutput,
     inputs: Sequence[QgsRasterLayer],
-    is_alike: bool,
+    values: Mapping[str, Any],
 ) -> None:
-    """The result `is_alike` if it has the bands of `inputs`."""
+    """`inputs` are the layers of the tool's first parameter, and `values` all that it was given."""
     if _is_ours(style := Path(path).with_suffix(".qml")):
         style.unlink()
     if QThread.currentThread() == QgsApplication.instance().thread():
@@ -65,8 +65,11 @@ def present(
         if variables := variables_in(path):
             _load_instead(context, path, variables)
             return
-        renderer = inputs[0].renderer() if is_alike and len(inputs) == 1 else None
-        inherited = renderer.clone() if renderer and renderer.type() in _STRETCHES else None
+        inherited = None
+        # Loose red, green and blue bands are best seen together.
+        if kind.like_input and inputs and (len(inputs) == 1 or not has_true_colour(path)):
+            holds_totals = values.get("quantity") == "total"
+            inherited = Look.of(inputs[0], bool(values.get("bands")), holds_totals)
         details.setPostProcessor(Stylist(inherited, kind.like_input))
     elif is_categorical(path):
         options = QgsRasterLayer.LayerOptions(False)
@@ -96,9 +99,14 @@ def _common_name(layers: Sequence[QgsRasterLayer]) -> str:
     return f"{start.rstrip('_-. ')} {first[len(start) :]} to {last[len(start) :]}".strip()
 
 
-def _style(layer: QgsRasterLayer, inherited: QgsRasterRenderer | None, is_image: bool) -> None:
-    if not layer.isValid() or not (renderer := renderer_for(layer, inherited, is_image)):
+def _style(layer: QgsRasterLayer, look: Look | None, is_image: bool) -> None:
+    if not layer.isValid():
         return
+    inherited = look.renderer_for(layer) if look else None
+    if not (renderer := renderer_for(layer, inherited, is_image)):
+        return
+    if look and renderer is inherited:
+        look.add_filters(layer)
     layer.setRenderer(renderer)
     layer.triggerRepaint()
     style = Path(layer.source()).with_suffix(".qml")

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from qgis import utils
 from qgis.core import QgsApplication
 
 from .checkout import load_finescale
@@ -21,7 +22,7 @@ def qgis_session(settings: Path) -> Iterator[QgsApplication]:
 
     Processing.initialize()
     load_finescale()
-    plugin = sys.modules["finescale"].classFactory(None)
+    plugin = utils.plugins["finescale"] = sys.modules["finescale"].classFactory(None)
     plugin.initGui()
     start = Path.cwd()
     try:

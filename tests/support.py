@@ -1,5 +1,6 @@
 """Generated rasters, and slow but obvious versions of what the product computes."""
 
+import sys
 import warnings
 from pathlib import Path
 
@@ -18,6 +19,9 @@ LEFT, TOP = 500_000.0, 4_000_000.0
 UTM = "EPSG:32633"
 DATA = ROOT.parent / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real rasters are absent")
+needs_posix = pytest.mark.skipif(
+    sys.platform == "win32", reason="it needs signals, links or a shell"
+)
 
 
 class Log(Feedback):

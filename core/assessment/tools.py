@@ -372,7 +372,8 @@ def checkinstall(*, feedback: Reporter | None = None) -> Checked:
     """Lists the Python packages that Finescale needs, and says how to get any that are missing.
 
     It tests them by sharpening and mapping a small scene, in the same way as any other run. That
-    also compiles those methods, so that your first real run need not wait.
+    also compiles those methods, so that your first real run need not wait. In QGIS, a check
+    that finds a problem fails.
 
     Examples
     --------

@@ -1,6 +1,6 @@
-"""The two ways in which a job stops early."""
+"""The ways in which a job stops early."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 
 class FinescaleError(Exception):
@@ -8,6 +8,18 @@ class FinescaleError(Exception):
 
     def __init__(self, message: str) -> None:
         super().__init__(" ".join(message.split()))
+
+
+class MissingPackages(FinescaleError):
+    """Installing the packages of these `names` may mend it."""
+
+    def __init__(self, message: str, names: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.names = list(names)
+
+
+class BarredPython(FinescaleError):
+    """The system does not let this Python load or compile code. Another Python may."""
 
 
 class Cancelled(Exception):

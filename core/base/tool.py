@@ -11,9 +11,9 @@ from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, TypeVar, cast, get_args, get_origin
 
-from ..setup.requirements import advice, faulty_packages
+from ..setup.requirements import Package, advice, faulty_packages
 from .docstrings import description, documented
-from .errors import FinescaleError
+from .errors import BarredPython, FinescaleError, MissingPackages
 from .options import OF_INPUTS, OPTIONS, RECORDED, SELECTION, WRITING
 from .parameters import Kind, Output, Parameter
 
@@ -193,8 +193,14 @@ def packages() -> Iterator[None]:
         frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
         importing = any(frame.f_code.co_name == "<module>" for frame in frames)
         if (importing or isinstance(error, ImportError)) and (faulty := faulty_packages()):
-            raise FinescaleError(advice(faulty)) from error
+            raise error_for(faulty) from error
         raise
+
+
+def error_for(faulty: Sequence[Package]) -> FinescaleError:
+    if barred := next((package for package in faulty if package.is_barred), None):
+        return BarredPython(f"{barred.name} {barred.problem}.")
+    return MissingPackages(advice(faulty), [package.name for package in faulty])
 
 
 def _results(returned: Any) -> dict[str, Result]:

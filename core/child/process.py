@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from ..base.drafts import remove_drafts
-from ..base.errors import Cancelled, FinescaleError
+from ..base.errors import BarredPython, Cancelled, FinescaleError, MissingPackages
 from ..base.feedback import Feedback
 from ..setup.interpreters import Interpreter, identity
 from .messages import decoded, encoded
@@ -40,7 +40,7 @@ class Surroundings:
 class Child:
     def __init__(self, python: Interpreter, surroundings: Surroundings) -> None:
         """Raises OSError if the program cannot be run at all."""
-        self.surroundings = surroundings
+        self.python, self.surroundings = python, surroundings
         self._owner, self._is_greeted = secrets.token_hex(4), False
         self._messages: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
         # Its temporary files go here, so that none outlasts it.
@@ -48,19 +48,14 @@ class Child:
         own = {"FINESCALE_OWNER": self._owner, "TMPDIR": str(self._home)}
         try:
             with (self._home / "printed.txt").open("wb") as printed:
-                # The program is QGIS's Python, and the script is ours.
+                # The program is QGIS's Python or the user's, and the script is ours.
                 self._process = subprocess.Popen(  # nosec B603
                     [str(python.program), str(Path(__file__).absolute().with_name("start.py"))],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     stderr=printed,
                     cwd=self._home,
-                    env={
-                        **surroundings.environment,
-                        **python.settings,
-                        **_SERIAL,
-                        **own,
-                    },
+                    env={**python.environment(surroundings.environment), **_SERIAL, **own},
                     creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
                     start_new_session=True,
                 )
@@ -68,16 +63,18 @@ class Child:
             shutil.rmtree(self._home, ignore_errors=True)
             raise
         threading.Thread(target=self._listen, daemon=True).start()
-        self._send(json.dumps(list(surroundings.path)).encode() + b"\n")
+        path = None if python.is_outside else list(surroundings.path)
+        self._send(json.dumps(path).encode() + b"\n")
 
     def works(self, feedback: Feedback) -> bool:
-        """Whether it runs, and is the same Python as QGIS's."""
+        """Whether it runs, and is the same Python as QGIS's if it is to use QGIS's packages."""
         deadline = time.monotonic() + _STARTING
         while not self._is_greeted:
             if feedback.cancelled():
                 self.end()
                 raise Cancelled
-            if (message := self._next()) == ("started", identity()):
+            message = self._next()
+            if message[:1] == ("started",) and (self.python.is_outside or message[1] == identity()):
                 self._is_greeted = True
             elif message or time.monotonic() > deadline:
                 return False
@@ -95,7 +92,7 @@ class Child:
                 self._send(encoded("cancel"))
                 deadline = time.monotonic() + _GRACE
             match self._next():
-                case ("info" | "detail" | "warning" as kind, text):
+                case ("info" | "detail" | "warning" | "begin_stage" as kind, text):
                     getattr(feedback, kind)(text)
                 case ("progress", fraction):
                     is_finishing = fraction == 1
@@ -104,6 +101,10 @@ class Child:
                     return value
                 case ("error", text):
                     raise FinescaleError(text)
+                case ("missing", (text, names)):
+                    raise MissingPackages(text, names)
+                case ("barred", text):
+                    raise BarredPython(text)
                 case ("cancelled", _):
                     raise Cancelled
                 case ("fault", trace):

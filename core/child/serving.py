@@ -6,18 +6,18 @@ import importlib.util
 import os
 import queue
 import shutil
+import sys
 import threading
 import traceback
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from ..base.errors import Cancelled, FinescaleError
+from ..base.errors import BarredPython, Cancelled, FinescaleError, MissingPackages
 from ..base.feedback import Feedback
 from ..setup import private_folder
-from ..setup.interpreters import identity
+from ..setup.interpreters import QGIS_GDAL, identity
 from .messages import decoded, encoded
 
-_QGIS_GDAL = ("PROJ_DATA", "PROJ_LIB", "GDAL_DATA", "GDAL_DRIVER_PATH")
 _LAST_SECONDS = 0.7  # for an orphan's job to remove its drafts
 
 
@@ -46,6 +46,9 @@ class _Line(Feedback):
             self._shown = fraction
             self.send("progress", fraction)
 
+    def begin_stage(self, name: str) -> None:
+        self.send("begin_stage", name)
+
     def cancelled(self) -> bool:
         return self.stop.is_set()
 
@@ -56,9 +59,10 @@ def serve(incoming: BinaryIO, outgoing: BinaryIO) -> None:
     line.send("started", identity())
     waiting: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(incoming, waiting, line, home), daemon=True).start()
-    _suit_rasterio()
     if root := os.environ.get("FINESCALE_PACKAGES"):
         private_folder.use(Path(root))
+        sys.path[:0] = map(str, private_folder.installations()[-1:])
+    _suit_rasterio()
     from .requests import perform, prepare
 
     while True:
@@ -72,6 +76,10 @@ def serve(incoming: BinaryIO, outgoing: BinaryIO) -> None:
             try:
                 os.chdir(folder or home)
                 answer = "answer", perform(request, arguments, line)
+            except MissingPackages as error:
+                answer = "missing", (str(error), error.names)
+            except BarredPython as error:
+                answer = "barred", str(error)
             except FinescaleError as error:
                 answer = "error", str(error)
             except Cancelled:
@@ -103,5 +111,5 @@ def _suit_rasterio() -> None:
     """pip's rasterio brings its own GDAL and PROJ, which QGIS's data and drivers would break."""
     spec = importlib.util.find_spec("rasterio")
     if spec and spec.origin and Path(spec.origin).with_name("proj_data").is_dir():
-        for name in _QGIS_GDAL:
+        for name in QGIS_GDAL:
             os.environ.pop(name, None)

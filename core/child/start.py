@@ -1,4 +1,7 @@
-"""The child's script: python start.py. Its first line of input is the path to import from."""
+"""The child's script: python start.py.
+
+Its first line of input is the path to import from, or null for a Python that keeps its own.
+"""
 
 import importlib.util
 import json
@@ -13,7 +16,7 @@ def main() -> None:
     incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    sys.path[:] = json.loads(incoming.readline())
+    sys.path[:] = json.loads(incoming.readline()) or sys.path[1:]
     # Always under this name, whatever the folder's: numba's cache remembers it.
     init = Path(__file__).parents[2] / "__init__.py"
     if (spec := importlib.util.spec_from_file_location("finescale", init)) and spec.loader:

@@ -39,6 +39,8 @@ Result = TypeVar("Result")
 
 # Fixed, so that a scene always gives the same sample, and so the same output.
 SAMPLING_SEED = 0
+_FITTING = "Fitting the model"
+_WORKING = "Working through the scene"
 _TILE_ROWS = 1200
 _LARGEST_TILE = 1024
 _TILE_BYTES = 96 << 20
@@ -123,6 +125,7 @@ class Run:
         return sources
 
     def open_whole(self, role: str, inputs: Inputs) -> list[Source]:
+        self.feedback.begin_stage("Reading the inputs")
         layers = as_layers(inputs)
         if not layers:
             raise FinescaleError(f"{role.upper()} has no layer. Choose at least one.")
@@ -193,6 +196,7 @@ class Run:
             yield stored
 
     def _finish(self, writer: Writer) -> None:
+        self.feedback.begin_stage("Finishing and checking the file")
         with closing(writer.finish()) as steps:  # so that a cancelled one leaves no file open
             for _ in steps:
                 self.check_cancelled()
@@ -233,17 +237,19 @@ class Run:
         items: Sequence[Item],
         until: float,
         task_bytes: float = 1,
+        stage: str = _WORKING,
     ) -> Iterator[Result]:
         """Results in order, with a bounded number in flight. Progress advances to `until`."""
+        self.feedback.begin_stage(stage)
         if self._cluster:
             self._cluster.check(self._sources, self.check_cancelled)
             return self._results(Remote(self._cluster, task), items, until)
         threads = max(1, min(self._threads, int(_TASKS_BYTES / task_bytes)))
         return self._results(Threads(task, threads), items, until)
 
-    def call(self, function: Callable[[], Result], until: float) -> Result:
+    def call(self, function: Callable[[], Result], until: float, stage: str = _FITTING) -> Result:
         """One long step, on a thread or worker of its own so that it can be cancelled."""
-        (result,) = self.map(operator.methodcaller("__call__"), [function], until)
+        (result,) = self.map(operator.methodcaller("__call__"), [function], until, stage=stage)
         return result
 
     def _results(self, pool: Pool, items: Sequence[object], until: float) -> Iterator[Any]:
@@ -303,7 +309,8 @@ class Run:
         windows = list(next(iter(writers.values())).grid.window.split(size))
         notes = []
         mosaics = {name: writer.parts for name, writer in writers.items() if writer.parts}
-        results = self.map(partial(_with_parts, task, mosaics), windows, until, tile_bytes(size))
+        work, needed = partial(_with_parts, task, mosaics), tile_bytes(size)
+        results = self.map(work, windows, until, needed, stage="Computing and writing the result")
         for window, (values, parts, note) in zip(windows, results, strict=True):
             for name, writer in writers.items():
                 if name in parts:

@@ -67,7 +67,7 @@ def sample_with(
         # In reading order, so that strips are decoded once.
         batch = sorted(waiting[:count], key=lambda one: (one.rows.start, one.columns.start))
         waiting = waiting[count:]
-        for tile, usable, has_coarse in run.map(task, batch, until):
+        for tile, usable, has_coarse in run.map(task, batch, until, stage="Sampling the scene"):
             any_coarse |= has_coarse
             if tile is not None:
                 found.append((usable, tile))

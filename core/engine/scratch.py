@@ -22,6 +22,9 @@ class Scratch(Silent):
     def __init__(self, outer: Feedback, folder: Path) -> None:
         self._outer, self.folder = outer, folder
 
+    def begin_stage(self, name: str) -> None:
+        self._outer.begin_stage(name)
+
     def cancelled(self) -> bool:
         return self._outer.cancelled()
 

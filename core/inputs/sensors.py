@@ -96,7 +96,7 @@ class SensorChoice:
             run.feedback.info(
                 f"Sensor: {sensor.name}, by its names or its grid. Known MTF: {mtfs}."
             )
-        found = run.call(partial(fit_sensor, tiles, known), 0)
+        found = run.call(partial(fit_sensor, tiles, known), 0, stage="Fitting the sensor")
         if not self.totals:
             report_findings(run, group, found, known, group is scene.groups[0])
         return found

@@ -119,7 +119,7 @@ _published = partial(
     "Map land cover below the pixel (recommended)",
     MAPPING,
     citation=f"Finescale's own method. It builds on {WANG_2014}",
-    tags="recommended",
+    tags="recommended,flood,inundation,water",
 )
 def spm(
     fractions: _Fractions,

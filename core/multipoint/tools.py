@@ -36,7 +36,7 @@ _multipoint = partial(
 
 
 @_multipoint(
-    "Draw fine images from an example (recommended)",
+    "Simulate detail from an example (recommended)",
     citation="Finescale's own method. Patches are matched as by Barnes et al. (2009), PatchMatch. "
     "ACM Transactions on Graphics 28, 24.",
     tags=f"{_TAGS},recommended,gap filling,holes,dem",

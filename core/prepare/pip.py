@@ -18,23 +18,28 @@ _NETWORK = re.compile("Retrying|Connection|Proxy|SSL|timed out|HTTP error|from v
 _CONFLICT = re.compile("ResolutionImpossible|conflict|from versions: |No matching distribution")
 
 
-def resolve(wanted: Sequence[str], pinned: Sequence[str], feedback: Feedback) -> dict[str, str]:
+def resolve(
+    wanted: Sequence[str], pinned: Sequence[str], cache: Path, feedback: Feedback
+) -> dict[str, str]:
     """The packages and versions that `wanted` would add to QGIS's own. Nothing is changed."""
     with tempfile.TemporaryDirectory() as folder:
         constraints, report = Path(folder, "constraints.txt"), Path(folder, "report.json")
         constraints.write_text("\n".join(pinned))
-        _pip(["--dry-run", "--report", str(report), "-c", str(constraints), *wanted], feedback)
+        options = ["--dry-run", "--report", str(report), "-c", str(constraints)]
+        _pip([*options, *wanted], cache, feedback)
         items = json.loads(report.read_text("utf-8"))["install"]
     return {item["metadata"]["name"].lower(): item["metadata"]["version"] for item in items}
 
 
-def install(versions: dict[str, str], target: Path, feedback: Feedback) -> None:
+def install(versions: dict[str, str], target: Path, cache: Path, feedback: Feedback) -> None:
     exact = (f"{name}=={version}" for name, version in versions.items())
-    _pip(["--no-deps", "--no-warn-script-location", "--target", str(target), *exact], feedback)
+    # Python compiles the modules that are used. Compiling all would cost time and space.
+    options = ["--no-deps", "--no-compile", "--no-warn-script-location", "--target", str(target)]
+    _pip([*options, *exact], cache, feedback)
 
 
-def _pip(arguments: Sequence[str], feedback: Feedback) -> None:
-    command = [sys.executable, "-m", "pip", "install", *_COMMON, *arguments]
+def _pip(arguments: Sequence[str], cache: Path, feedback: Feedback) -> None:
+    command = [sys.executable, "-m", "pip", "install", *_COMMON, f"--cache-dir={cache}", *arguments]
     no_window = getattr(subprocess, "CREATE_NO_WINDOW", 0)
     with tempfile.TemporaryFile() as log:
         # The program is QGIS's Python, and the arguments are package names from this file's caller.

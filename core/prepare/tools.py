@@ -200,7 +200,7 @@ def unmix(
 
     Give each class's pure spectrum (its endmember) in a table, or draw polygons over pure areas.
     There can be at most one class more than there are bands. The fractions record how uncertain
-    they are, for 'Sub-pixel map' to use.
+    they are, for 'Map land cover below the pixel' to use.
 
     Examples
     --------
@@ -227,7 +227,7 @@ def demodata(
     are. It comes with the fine truth to compare the results with.
 
     In QGIS it opens 'coarse' and 'pan':
-    try 'Pan-sharpen (recommended)' on them. The other tools' examples use its files.
+    try 'Pan-sharpen' on them. The other tools' examples use its files.
 
     Examples
     --------
@@ -247,10 +247,11 @@ def installpackages(
     ] = False,
     feedback: Reporter | None = None,
 ) -> Installed:
-    """Downloads the Python packages that are missing or broken, with pip.
+    """Downloads the Python packages that are missing or broken, with pip, and checks them.
 
-    They go into a folder of your QGIS profile, and take about 120 MB. QGIS's own packages, numpy
-    and scipy above all, are left as they are. To undo it, delete the folder that the log names.
+    The download is up to 170 MB. They go into a folder of your QGIS profile, where they take up to
+    600 MB. QGIS's own packages, numpy and scipy above all, are left as they are. To undo it, delete
+    the folder that the log names. On the desktop, any tool offers this when it needs to.
 
     Examples
     --------

@@ -8,11 +8,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from qgis.core import (
+    QgsColorRampShader,
     QgsProcessingContext,
     QgsProcessingModelAlgorithm,
     QgsProcessingOutputLayerDefinition,
     QgsProject,
     QgsRasterLayer,
+    QgsSingleBandPseudoColorRenderer,
+    QgsStyle,
 )
 from qgis.gui import QgsProcessingToolboxProxyModel
 from qgis.PyQt.QtCore import QCoreApplication, QModelIndex, Qt, QTranslator
@@ -54,6 +57,13 @@ def algorithm_of(application, name):
         ("land cover", "spm"),
         ("subpixel", "spm"),
         ("simulation", "mps"),
+        ("LST", "downscale"),
+        ("dasymetric", "downscale"),
+        ("STARFM", "downscale"),
+        ("data fusion", "downscale"),
+        ("super-resolution", "downscale"),
+        ("flood", "spm"),
+        ("DEM", "downscale"),
     ],
 )
 def test_a_search_lists_the_recommended_tool_first(application, words, first):
@@ -79,8 +89,13 @@ def test_the_raster_menu_opens_the_main_tools(application, monkeypatch):
     window, raster, opened = QMainWindow(), QMenu(), []
     monkeypatch.setattr(processing, "execAlgorithmDialog", opened.append)
     add_menu(SimpleNamespace(mainWindow=lambda: window, rasterMenu=lambda: raster))
-    raster.actions()[0].menu().actions()[0].trigger()
-    assert opened == ["finescale:pansharpen"]
+    first = application.processingRegistry().providerById("finescale").algorithms()
+    first = [one for one in first if one.group().startswith("1 ")]
+    actions = raster.actions()[0].menu().actions()[: len(first)]
+    for action in actions:
+        action.trigger()
+    assert opened == [f"finescale:{name}" for name in ("pansharpen", "downscale", "spm", "mps")]
+    assert {one.text() for one in actions} == {f"{one.displayName()}…" for one in first}
 
 
 def test_every_help_page_and_all_that_it_leads_to_is_on_this_machine(application):
@@ -125,6 +140,38 @@ def test_landsat_bands_load_as_one_scene_in_true_colour(load):
     assert layer.name() == "LC08_L1TP B2 to B5 sharpened"
     for one in (layer, QgsRasterLayer("out.tif")):
         assert one.renderer().usesBands() == [3, 2, 1]
+
+
+def drawn(layer):
+    """Its colours on the screen, as (channel, row, column) of the coarse grid."""
+    block = layer.pipe().last().block(1, layer.extent(), 48, 48)
+    return block_mean(np.frombuffer(block.data(), np.uint8).reshape(48, 48, 4).T.astype(float), 4)
+
+
+@pytest.mark.parametrize("case", ["bytes", "other bands", "dates", "totals"])
+def test_a_result_has_the_colours_of_its_input(load, case):
+    rows, columns = np.indices((12, 12))
+    values = np.array([20 * rows, 20 * columns, 10 * (rows + columns), 240 - 20 * rows])
+    paths = [write("a.tif", values, 40, dtype="uint8" if case == "bytes" else "float32")]
+    if case == "dates":
+        paths = [write(f"{n}.tif", one, 40) for n, one in enumerate(values)]
+    layers = [QgsRasterLayer(str(Path(one).absolute()), Path(one).stem) for one in paths]
+    if case in ("dates", "totals"):
+        ramp = QgsSingleBandPseudoColorRenderer(layers[0].dataProvider(), 1)
+        ramp.setClassificationMin(-100)
+        ramp.setClassificationMax(300)
+        colours = QgsStyle.defaultStyle().colorRamp("Spectral")
+        ramp.createShader(colours, QgsColorRampShader.Type.Interpolated)
+        layers[0].setRenderer(ramp)
+    layers[0].brightnessFilter().setBrightness(30)
+    options = {
+        "bytes": {"DATA_TYPE": "float32"},
+        "other bands": {"BANDS": "4,3,1,2"},
+        "totals": {"QUANTITY": "total"},
+    }.get(case, {})
+    (result,) = load("atpk", {"OUTPUT": "out.tif"}, COARSE=layers, ZOOM=4, **options)
+    assert np.abs(drawn(result) - drawn(layers[0])).mean() < 2  # of 255
+    assert drawn(result)[:3].std() > 20
 
 
 def test_classes_and_probabilities_keep_their_look_when_reopened(load, run):

@@ -21,6 +21,7 @@ INSTALL_FROM_ZIP = """
 import sys
 from qgis.core import QgsApplication
 application = QgsApplication([], False)
+sys.path.append(f"{QgsApplication.pkgDataPath()}/python")
 from pyplugin_installer.unzip import unzip
 unzip(sys.argv[1], sys.argv[2])
 """
@@ -30,8 +31,7 @@ unzip(sys.argv[1], sys.argv[2])
 def unzipped(tmp_path):
     """A profile with the ZIP in it, unpacked by QGIS's own installer."""
     profile = Profile(tmp_path / "profile", plugin=None)
-    script = f"import sys; sys.path.append('/usr/share/qgis/python')\n{INSTALL_FROM_ZIP}"
-    command = [sys.executable, "-c", script, write_zip(tmp_path), profile.plugins]
+    command = [sys.executable, "-c", INSTALL_FROM_ZIP, write_zip(tmp_path), profile.plugins]
     subprocess.run(command, check=True, env=profile.environment)
     return profile
 
@@ -86,11 +86,10 @@ def test_without_packages_the_toolbox_loads_and_a_run_says_what_to_do(bare, tmp_
     )
     assert "finescale:installpackages" in process.stderr
     assert "Traceback" not in process.stderr
-    check = bare.run("checkinstall")
-    assert check["PROBLEMS"] == 3
-    assert all(
-        system in "".join(check["log"]) for system in ("Windows", "macOS", "Debian", "conda")
-    )
+    command = [one for one in bare.command("checkinstall", {}) if one != "--json"]
+    check = subprocess.run(command, env=bare.environment, capture_output=True, text=True)
+    assert (check.returncode, "rasterio is missing" in check.stderr) == (1, True)
+    assert all(system in check.stdout for system in ("Windows", "macOS", "Debian", "conda"))
 
 
 def test_a_failed_installation_leaves_nothing(bare):

@@ -41,6 +41,7 @@ _IMPERFECT = {
 def demodata(output: FilePath, seed: int) -> DemoData:
     paths = {"endmember_table": Path(output, "endmembers.csv")}
     with Run() as run:
+        run.feedback.begin_stage("Generating the scenes")
         rng = np.random.default_rng(seed)
         flaws = np.random.default_rng((seed, 1))
         land = Landscape.generate(rng, _SIZE)

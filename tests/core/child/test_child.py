@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -19,7 +20,7 @@ from finescale.core.child.messages import decoded, encoded
 from finescale.core.setup import interpreters, private_folder
 from scripts.loopback import wait_until
 from scripts.qgis_profile import ROOT
-from support import Log, files_here, read, write_pair
+from support import Log, files_here, needs_posix, read, write_pair
 
 FILES = {"coarse": "coarse.tif", "fine": "fine.tif", "output": "out.tif"}
 JOB = ("atprk", {**FILES, "tile_size": 64})
@@ -39,10 +40,15 @@ def run(keeper, log=None, **settings):
 
 
 def children(parent=None):
-    found = subprocess.run(
-        ["pgrep", "-P", str(parent or os.getpid()), "-f", "start.py"], capture_output=True
-    )
-    return [int(one) for one in found.stdout.split()]
+    found = psutil.Process(parent).children()
+    return [one.pid for one in found if is_child(one.pid)]
+
+
+def is_child(pid):
+    try:
+        return "start.py" in " ".join(psutil.Process(pid).cmdline())
+    except psutil.Error:
+        return False
 
 
 def assert_untouched():
@@ -87,18 +93,20 @@ def test_a_job_gives_what_it_gives_here_and_the_child_serves_again(keeper):
     run(keeper)
     assert children() == first
     run(keeper, AWS_REGION="elsewhere")
-    assert b"AWS_REGION=elsewhere" in Path(f"/proc/{children()[0]}/environ").read_bytes()
+    assert psutil.Process(children()[0]).environ()["AWS_REGION"] == "elsewhere"
 
 
 @pytest.mark.parametrize(
-    ("number", "cause"), [(signal.SIGKILL, "ran out of memory"), (signal.SIGSEGV, "crashed")]
+    ("name", "cause"),
+    [pytest.param("SIGKILL", "ran out of memory", marks=needs_posix), ("SIGSEGV", "crashed")],
 )
-def test_a_death_is_a_clear_error(keeper, number, cause):
+def test_a_death_is_a_clear_error(keeper, name, cause):
     with pytest.raises(jobs.FinescaleError, match=cause):
-        run(keeper, Signalling(number))
+        run(keeper, Signalling(getattr(signal, name)))
     assert_untouched()
 
 
+@needs_posix
 def test_a_child_that_cannot_answer_is_still_cancelled(keeper):
     with pytest.raises(jobs.Cancelled):
         run(keeper, Signalling(signal.SIGSTOP, cancels=True))
@@ -121,8 +129,7 @@ def test_no_child_outlives_its_parent(keeper):
         parent.stdout.readline()
         (child,) = children(parent.pid)
         parent.kill()
-    status = Path(f"/proc/{child}/cmdline")
-    wait_until(lambda: not status.exists() or not status.read_bytes(), 20)
+    wait_until(lambda: not is_child(child), 20)
     assert Path("out.tif").read_text() == "older"
 
 
@@ -138,6 +145,7 @@ def as_bundled(monkeypatch, qgis):
     monkeypatch.setattr(sys, "prefix", str(qgis.parents[1] / "Frameworks"))
 
 
+@needs_posix
 @pytest.mark.parametrize("has_wrapper", [True, False])
 def test_the_python_of_macos_starts_only_with_its_home(
     keeper, monkeypatch, tmp_path_factory, has_wrapper

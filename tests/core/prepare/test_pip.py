@@ -5,7 +5,7 @@ import pytest
 
 from finescale.core import jobs
 from finescale.core.prepare import pip
-from support import Log
+from support import Log, needs_posix
 
 CONFLICT = (
     "ERROR: these package versions have conflicting dependencies.\nERROR: ResolutionImpossible"
@@ -15,6 +15,7 @@ OFFLINE = (
 )
 
 
+@needs_posix
 @pytest.mark.parametrize(
     ("printed", "system", "fix"),
     [
@@ -33,4 +34,4 @@ def test_a_failure_is_told_by_its_cause(monkeypatch, tmp_path, printed, system, 
         imitated.setattr(sys, "platform", system[0])
         imitated.setattr(platform, "machine", lambda: system[1])
         with pytest.raises(jobs.FinescaleError, match=fix):
-            pip.resolve(["numba"], [], Log())
+            pip.resolve(["numba"], [], tmp_path, Log())
