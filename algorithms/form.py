@@ -22,7 +22,7 @@ from ..core.base.layer import Area, Layer
 from ..core.base.parameters import Parameter
 from .handover import Handover
 from .layers import describe_layer, unloaded
-from .vectors import as_wkt, read_features
+from .vectors import as_wkt, read_features, read_zones
 
 
 class Form(NamedTuple):
@@ -75,6 +75,8 @@ class Form(NamedTuple):
                     raise FinescaleError(
                         f"{key} cannot be loaded as a vector layer. Check the path."
                     )
+                if isinstance(parameter.kind, kinds.ValuedPolygons):
+                    return read_zones(source, self.get("String", parameter.kind.field.upper()))
                 return read_features(source)
             case kinds.Table() | kinds.Delivery():
                 return self.get("File", key)

@@ -3,11 +3,17 @@
 import json
 
 from qgis.core import (
+    NULL,
     QgsCoordinateReferenceSystem,
+    QgsFeatureRequest,
     QgsFeatureSource,
+    QgsProcessingFeatureSource,
 )
+from qgis.PyQt.QtCore import QByteArray
 
-from ..core.base.layer import Features
+from ..core.base.layer import Features, Zones, check_zone_count, unknown_field
+
+_NO_SHAPE = bytes.fromhex("010600000000000000")  # an empty multipolygon
 
 
 def read_features(source: QgsFeatureSource) -> Features:
@@ -18,6 +24,24 @@ def read_features(source: QgsFeatureSource) -> Features:
         values = (v if isinstance(v, str | int | float) else None for v in feature.attributes())
         items.append((dict(zip(fields, values, strict=True)), json.loads(geometry.asJson())))
     return Features(source.sourceName(), as_wkt(source.sourceCrs()), items)
+
+
+def read_zones(source: QgsFeatureSource, field: str) -> Zones:
+    name, position = source.sourceName(), source.fields().lookupField(field)
+    check_zone_count(name, source.featureCount())
+    if position < 0:
+        raise unknown_field(name, field, source.fields().names())
+    request = QgsFeatureRequest().setSubsetOfAttributes([position])
+    # Invalid rings do no harm to the job, so Processing need neither stop at them nor skip them.
+    flag = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+    shapes, values = QByteArray(), []
+    for feature in source.getFeatures(request, flag):
+        geometry, value = feature.geometry(), feature.attribute(position)
+        geometry.convertToStraightSegment()
+        shapes.append(geometry.asWkb() or _NO_SHAPE)
+        is_plain = isinstance(value, str | int | float)
+        values.append(value if is_plain else None if value in (None, NULL) else str(value))
+    return Zones(name, as_wkt(source.sourceCrs()), bytes(shapes.toBase64()).decode(), values)
 
 
 def as_wkt(crs: QgsCoordinateReferenceSystem) -> str:

@@ -13,6 +13,7 @@ SUITES = (
     "sharpening",
     "real_sensors",
     "environment",
+    "zones",
     "mapping",
     "real_fractions",
     "simulation",

@@ -1,8 +1,10 @@
 """Full-size scenes, made by mirroring small real ones. Each is written once per folder."""
 
+import json
 import shutil
+import subprocess
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ import rasterio
 from numpy.typing import NDArray
 from rasterio.errors import NotGeoreferencedWarning
 from rasterio.transform import Affine
+from scipy import ndimage, spatial
 
 Image = NDArray[Any]
 
@@ -30,6 +33,18 @@ def write(path: Path, values: Image, pixel: float, inset: float = 0, **profile: 
         path, "w", "GTiff", width, height, count, "EPSG:32633", transform, values.dtype, **profile
     ) as file:
         file.write(values)
+    return path
+
+
+def write_polygons(path: Path, crs: str, parts: Sequence[Any], people: Iterable[float]) -> Path:
+    """`parts` are the coordinates of each multipolygon."""
+    shapes = ({"type": "MultiPolygon", "coordinates": one} for one in parts)
+    features = [
+        {"type": "Feature", "properties": {"people": float(value)}, "geometry": shape}
+        for value, shape in zip(people, shapes, strict=True)
+    ]
+    named = {"type": "name", "properties": {"name": crs}}
+    path.write_text(json.dumps({"type": "FeatureCollection", "crs": named, "features": features}))
     return path
 
 
@@ -106,6 +121,29 @@ class Scenes:
             return mirrored(shares, 2000, 2000)
 
         return self._file("fractions", make, 120, tiled=True)
+
+    def census(self, side: int, count: int = 50_000) -> tuple[Path, Path]:
+        """Voronoi cells of 300 km square, and building counts on `side` pixels each way."""
+        width, path = 300_000, self.folder / f"census{count}.gpkg"
+        buildings = np.nan_to_num(read(self.data / "zones/java/fine.tif")[:1, 100:300, 150:550])
+        if not path.exists():
+            rng = np.random.default_rng(0)
+            points = rng.random((count, 2))
+            frame = 10 * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
+            cells = spatial.Voronoi(np.concatenate((points, frame)))
+            corners = cells.vertices.clip(0, 1) * (width, -width) + (500_000, 4_000_000)
+            rings = (cells.regions[region] for region in cells.point_region[:count])
+            parts = [[[corners[[*ring, ring[0]]].tolist()]] for ring in rings]
+            near = ndimage.gaussian_filter(mirrored(buildings, 3000, 3000)[0], 5)
+            people = rng.poisson(20 + 50 * near[tuple((3000 * points.T[::-1]).astype(int))])
+            text = write_polygons(self.folder / "census.geojson", "EPSG:32633", parts, people)
+            subprocess.run(["ogr2ogr", path, text], check=True)
+
+        def make() -> Image:
+            places = np.arange(side) * 3000 // side
+            return mirrored(buildings, 3000, 3000)[:, places[:, None], places]
+
+        return path, self._file(f"buildings{side}", make, width / side, tiled=True)
 
     def patterns(self, cells: int) -> tuple[Path, Path]:
         """A degraded PAN band, and 800 x 600 pixels from elsewhere in it."""

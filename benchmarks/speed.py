@@ -102,6 +102,22 @@ def landsat(bench: Bench, scenes: Scenes) -> None:
     )
 
 
+def zones(bench: Bench, scenes: Scenes) -> None:
+    (polygons, fine), finer = scenes.census(3000), scenes.census(9500)[1]
+    spread = partial(bench.qgis, "disaggregate", ZONES=polygons, FIELD="people")
+    burn = {"FIELD": "people", "UNITS": 0, "WIDTH": 3000, "HEIGHT": 3000}
+    extent = "500000,800000,3700000,4000000 [EPSG:32633]"
+    bench.compare(
+        "50,000 polygons on 3000 x 3000",
+        {
+            "gdal:rasterize": bench.qgis("gdal:rasterize", INPUT=polygons, EXTENT=extent, **burn),
+            "disaggregate": spread(FINE=fine),
+            "disaggregate (no covariate)": spread(PIXEL_SIZE=100),
+            "disaggregate (ten times the pixels)": spread(FINE=finer),
+        },
+    )
+
+
 def mapping(bench: Bench, scenes: Scenes) -> None:
     fractions = scenes.fractions()
     enlarge = "-r cubic -outsize 400% 400%"
@@ -168,6 +184,7 @@ _ALL = (
     sentinel,
     landsat,
     others,
+    zones,
     mapping,
     simulation,
     ensembles,

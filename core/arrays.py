@@ -14,5 +14,6 @@ from .sharpening.arrays import downscale as downscale
 from .sharpening.arrays import pansharpen as pansharpen
 from .sharpening.arrays import sharpen as sharpen
 from .texture.arrays import gaussiansr as gaussiansr
+from .zones.arrays import disaggregate as disaggregate
 
 globals()["__all__"] = [name for name in dir() if not name.startswith("_")]

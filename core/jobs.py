@@ -55,6 +55,7 @@ from .sharpening.tools import sharpen as sharpen
 from .sharpening.tools import sharpenproduct as sharpenproduct
 from .sharpening.tools import sharpenproducts as sharpenproducts
 from .texture.tools import gaussiansr as gaussiansr
+from .zones.tools import disaggregate as disaggregate
 
 # Through `globals`, so that type checkers go by the imports above.
 globals()["__all__"] = [name for name in dir() if not name.startswith("_")]

@@ -9,16 +9,24 @@ from typing import Any, TypeVar, cast
 
 from .docstrings import parameter_entry, with_sections
 from .options import OPTIONS
+from .parameters import Kind
 from .tool import Function, Tool, bind
 
 Image = TypeVar("Image")  # a NumPy array or an xarray DataArray, which comes back as such
 Images = Any  # one of those, or a list
 
 
-def on_arrays(job: Callable[..., Any], keywords: type) -> Callable[[Function], Function]:
-    """Completes the docstring from the job's declarations, and refuses other `keywords`."""
+def on_arrays(
+    job: Callable[..., Any], keywords: type, **helps: str
+) -> Callable[[Function], Function]:
+    """Completes the docstring from the job's declarations, and refuses other `keywords`.
+
+    `helps` describe the parameters that mean something else here.
+    """
     tool: Tool = vars(job)["tool"]
     declared = {one.name: one for one in tool.parameters} | OPTIONS
+    for name, text in helps.items():
+        declared[name] = replace(declared[name], kind=Kind(name.capitalize(), text), type=object)
 
     def declare(function: Function) -> Function:
         signature = inspect.signature(function)

@@ -9,6 +9,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from .band import Band as Band
+from .errors import FinescaleError
 
 FilePath = str | os.PathLike[str]
 
@@ -76,6 +77,34 @@ class Features:
     name: str
     crs: str
     items: Sequence[tuple[Mapping[str, Any], Mapping[str, Any] | None]]
+
+
+@dataclass(frozen=True)
+class Zones:
+    """A polygon layer with one attribute. It is far smaller and quicker than `Features`."""
+
+    name: str
+    crs: str
+    shapes: str  # each feature's well-known binary, one after another, in Base64
+    values: Sequence[float | str | None]
+
+
+MOST_ZONES = 500_000  # the job then holds about 1.5 GB
+
+
+def check_zone_count(name: str, count: int) -> None:
+    if count > MOST_ZONES:
+        raise FinescaleError(
+            f"Layer '{name}' has {count:,} polygons, and the limit is {MOST_ZONES:,}. Run it in "
+            "parts, with 'Selected features only', or dissolve it to larger units."
+        )
+
+
+def unknown_field(layer: str, name: str, known: Sequence[str]) -> FinescaleError:
+    return FinescaleError(
+        f"Layer '{layer}' has no field '{name}'. Choose the FIELD that holds the values: "
+        f"{', '.join(known) or 'it has none'}."
+    )
 
 
 Input = FilePath | Layer

@@ -13,7 +13,7 @@ from dataclasses import KW_ONLY, astuple, dataclass
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 from .errors import FinescaleError, check_choice
-from .layer import Area, Features, as_layers
+from .layer import Area, Features, Zones, as_layers
 
 NumberList = float | str | Sequence[float]
 _TRUTHS = {"true": True, "1": True, "false": False, "0": False}
@@ -237,10 +237,10 @@ class Input(Kind):
     """Only a file's name is recorded: its folder is the user's own business."""
 
     def checked(self, parameter: Parameter, value: Any) -> Any:
-        return value if isinstance(value, Features) else as_layers(value) and value
+        return value if isinstance(value, Features | Zones) else as_layers(value) and value
 
     def recorded(self, value: Any) -> Any:
-        if isinstance(value, Features):
+        if isinstance(value, Features | Zones):
             return [value.name]
         return [layer.file_name for layer in as_layers(value)] if value else None
 
@@ -289,6 +289,13 @@ class Folder(Delivery):
 class Polygons(Input):
     def takes(self, parameter: Parameter) -> str:
         return "polygons"
+
+
+@dataclass(frozen=True)
+class ValuedPolygons(Polygons):
+    """Of their attributes, only the one that the parameter `field` names is read."""
+
+    field: str
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ import os
 from dataclasses import fields
 from typing import Any
 
-from ..base.layer import Area, Features, Layer
+from ..base.layer import Area, Features, Layer, Zones
 
-_RECORDS = {one.__name__: one for one in (Area, Features, Layer)}
+_RECORDS = {one.__name__: one for one in (Area, Features, Layer, Zones)}
 _COLLECTIONS = {"list": list, "tuple": tuple, "frozenset": frozenset}
 
 

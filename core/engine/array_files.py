@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from ..base.errors import FinescaleError
 from ..base.feedback import Silent
 from ..base.layer import Band, Layer
+from ..numerics.tile import Array
 from ..raster.grid import Grid
 from ..raster.source import Source
 from .scratch import Scratch, scratch_folder
@@ -48,6 +50,10 @@ class ArrayFiles:
             self._write(f"{role}{number or ''}", one, self._grid(role, one))
             for number, one in enumerate(self._given.get(role, ()))
         ]
+
+    def placed(self, role: str) -> tuple[Array, Grid]:
+        """An input's values as floats, and where they lie."""
+        return self._scratch.read_placed(Path(self.layers(role)[0].path))
 
     def example(self, role: str, array: Any) -> Layer:
         """An image from elsewhere, which is used pixel for pixel. So it states no pixel size."""

@@ -97,6 +97,7 @@ class DemoData:
     texture_truth: Annotated[Path, Result("True texture", "raster")]
     people: Annotated[Path, Result("Coarse counts of people", "raster")]
     people_truth: Annotated[Path, Result("True counts of people", "raster")]
+    districts: Annotated[Path, Result("Polygons with counts of people", "file")]
     later: Annotated[Path, Result("Coarse spectral image of a later day", "raster")]
     later_truth: Annotated[Path, Result("True spectral image of that day", "raster")]
     product: Annotated[Path, Result("Folder of a Landsat product", "file")]

@@ -51,14 +51,14 @@ class _PerPixel:
     sizes: dict[int, float | None]  # of each band's unit in square metres, by band number
 
     def __call__(self, base: Source, window: Window, dtype: DTypeLike) -> Array:
-        values, areas = base.read(window, dtype), _pixel_areas(base.grid, window.rows)[:, None]
+        values, areas = base.read(window, dtype), pixel_areas(base.grid, window.rows)[:, None]
         for image, number in zip(values, base.band_numbers, strict=True):
             if size := self.sizes[number]:
                 image *= size / areas
         return values
 
 
-def _pixel_areas(grid: Grid, rows: range) -> Array:
+def pixel_areas(grid: Grid, rows: range) -> Array:
     """In square metres: on the map if it is projected, and else on the WGS 84 ellipsoid."""
     t = grid.transform
     if grid.metres:
@@ -68,3 +68,10 @@ def _pixel_areas(grid: Grid, rows: range) -> Array:
     radii = _EQUATOR**2 * (1 - _ECCENTRICITY2) / (1 - _ECCENTRICITY2 * np.sin(latitudes) ** 2) ** 2
     areas: Array = radii * np.cos(latitudes) * abs(t.determinant) * np.radians(1) ** 2
     return areas
+
+
+def pixel_aspect(grid: Grid) -> float:
+    """A pixel's width over its height, on the ground in the grid's middle."""
+    (width, height), t = grid.pixel_size, grid.transform
+    latitude = t.f + t.e * grid.shape[0] / 2 if grid.is_geographic else 0
+    return float(width * np.cos(np.radians(latitude)) / height)

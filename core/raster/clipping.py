@@ -9,6 +9,7 @@ import numpy as np
 from rasterio import warp
 from rasterio.crs import CRS
 
+from ..numerics.outlines import ring_within
 from ..numerics.tile import Array
 from .grid import Grid, reproject_points
 
@@ -52,7 +53,7 @@ class Surroundings:
         for polygon in polygons_of(shape):
             for turn in (-360, 0, 360) if self.crs.is_geographic else (0,):
                 corners = self.low + np.array((turn, 0)), self.high + np.array((turn, 0))
-                rings = [_within(ring, *corners) for ring in polygon]
+                rings = [ring_within(ring, *corners) for ring in polygon]
                 if len(rings[0]) > 2:
                     parts.append([_divided(ring, step) for ring in rings if len(ring) > 2])
         return _projected(parts, self.crs, target)
@@ -68,21 +69,6 @@ def polygons_of(shape: Shape) -> Iterator[list[Array]]:
 
 def as_shape(parts: Sequence[Sequence[Array]]) -> Shape:
     return {"type": "MultiPolygon", "coordinates": [[one.tolist() for one in p] for p in parts]}
-
-
-def _within(ring: Array, low: Array, high: Array) -> Array:
-    """Sutherland and Hodgman's clipping, by each side of the rectangle in turn."""
-    if (ring.max(axis=0) <= low).any() or (ring.min(axis=0) >= high).any():
-        return ring[:0]
-    for axis in (0, 1):
-        for limit, inward in ((low[axis], 1), (high[axis], -1)):
-            depth = inward * (ring[:, axis] - limit)
-            following, next_depth = np.roll(ring, -1, axis=0), np.roll(depth, -1)
-            crosses = (depth >= 0) != (next_depth >= 0)
-            share = depth / np.where(crosses, depth - next_depth, 1)
-            candidates = np.stack((ring, ring + share[:, None] * (following - ring)), axis=1)
-            ring = candidates[np.stack((depth >= 0, crosses), axis=1)]
-    return ring
 
 
 def _divided(ring: Array, step: float) -> Array:

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..base.layer import Band
+from ..base.layer import Band, Layer
 from ..numerics.tile import Array, Window
 from .grid import Grid
 from .source import Source
@@ -56,6 +56,20 @@ class View(Source):
 
     def _read_inside(self, window: Window, dtype: DTypeLike) -> Array:
         return self._reader(self._base, window, dtype)
+
+
+class Canvas(Source):
+    """Zeros on a grid. It stands in for a job's first input where that is no raster."""
+
+    def __init__(self, grid: Grid, name: str) -> None:
+        self.layer, self.label, self.grid, self.bands = Layer(name), f"'{name}'", grid, [Band(name)]
+
+    @property
+    def may_have_holes(self) -> bool:
+        return False
+
+    def _read_inside(self, window: Window, dtype: DTypeLike) -> Array:
+        return np.zeros((1, *window.shape), dtype)
 
 
 def cropped(source: Source, window: Window) -> Source:

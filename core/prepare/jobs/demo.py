@@ -1,5 +1,6 @@
 """Writes the demo scenes."""
 
+import json
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +15,7 @@ from ...numerics.tile import Array
 from ...raster.encoding import Encoding
 from ...raster.grid import Grid
 from ...raster.legend import Legend
+from ...raster.zones import traced
 from ..demo.camera import Camera
 from ..demo.fields import channels, ripples
 from ..demo.landscape import BANDS, BUILT, CLASS_COLOURS, CLASS_NAMES, SPECTRA, Landscape
@@ -23,6 +25,8 @@ from .demo_sentinel2 import write_sentinel2
 
 _SIZE, _PATTERN_SIZE = 512, 256
 _ORDER = [2, 1, 0, 3, 4, 5]  # red first, so that QGIS shows true colours unasked
+_DISTRICTS = 60
+_DISTRICT_SIGMA = 10  # pixels
 _SEASON_SIGMA = 30  # pixels
 _GREENING = np.array(
     [-0.1, 0, -0.35, 0.2, -0.1, -0.2]
@@ -47,6 +51,8 @@ def demodata(output: FilePath, seed: int) -> DemoData:
         land = Landscape.generate(rng, _SIZE)
         for name, images, bands, zoom in _rasters(land, rng):
             run.check_cancelled()
+            if name == "people_truth":
+                people = images[0]
             images = _IMPERFECT.get(name, Camera()).image(np.array(images, np.float64), zoom, flaws)
             grid = Grid.north_up_at(*_CORNER, _PIXEL * zoom, images.shape[1:], _CRS)
             encoding = Encoding(bands[0].dtype, None)
@@ -63,6 +69,8 @@ def demodata(output: FilePath, seed: int) -> DemoData:
         rows = [("band", *CLASS_NAMES), *((BANDS[b], *SPECTRA[:, b].astype(int)) for b in _ORDER)]
         table = "".join(f"{','.join(map(str, row))}\n" for row in rows)
         run.create_text(paths["endmember_table"]).write_text(table)
+        paths["districts"] = Path(output, "districts.geojson")
+        run.create_text(paths["districts"]).write_text(_districts(people, grid, flaws))
     return DemoData(output=Path(output), **paths)
 
 
@@ -104,6 +112,28 @@ def _rasters(
     later = _later(land, rng)[_ORDER]
     for name, zoom in (("later_truth", 1), ("later", 8)):
         yield name, later, [spectral[band] for band in _ORDER], zoom
+
+
+def _districts(people: Array, grid: Grid, rng: np.random.Generator) -> str:
+    """GeoJSON of Voronoi cells with their counts. They are smaller where people live."""
+    chances = ndimage.gaussian_filter(1.0 * people, _DISTRICT_SIGMA).ravel() ** 0.3
+    seeds = np.zeros(people.shape, int)
+    chosen = rng.choice(seeds.size, _DISTRICTS, replace=False, p=chances / chances.sum())
+    seeds.ravel()[chosen] = np.arange(1, _DISTRICTS + 1)
+    labels = seeds[tuple(ndimage.distance_transform_edt(seeds == 0, None, False, True))]
+    features = [
+        {
+            "type": "Feature",
+            "properties": {
+                "name": f"District {label}",
+                "people": int(people[labels == label].sum()),
+            },
+            "geometry": shape,
+        }
+        for label, shape in traced(labels, grid).items()
+    ]
+    crs = {"type": "name", "properties": {"name": _CRS}}
+    return json.dumps({"type": "FeatureCollection", "crs": crs, "features": features})
 
 
 def _later(land: Landscape, rng: np.random.Generator) -> Array:

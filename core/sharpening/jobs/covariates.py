@@ -1,6 +1,5 @@
 """Opens the coarse layers with their covariates, of which some may be class maps."""
 
-import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -9,16 +8,15 @@ import numpy as np
 from ...base.errors import FinescaleError
 from ...base.feedback import Silent
 from ...base.layer import Inputs, as_layers
-from ...engine.choosing import without_quality
 from ...engine.runner import Run
 from ...geostat.psf import BOX
 from ...geostat.sensor import Sensor
-from ...inputs.class_maps import find_legend, open_class_map
+from ...inputs.class_maps import open_class_map
 from ...inputs.coarse_layers import at_true_resolution, open_unmasked, parted
+from ...inputs.fine_layers import legend_of, open_fine, shown_legend
 from ...inputs.sensors import SensorChoice
 from ...numerics.regression import reciprocal
 from ...raster.dates import Pairing
-from ...raster.kinds import MOST_STYLED_CLASSES
 from ...raster.layer_lists import once_each
 from ...raster.legend import Legend
 from ...raster.masks import Touched
@@ -40,17 +38,17 @@ def open_pair(
     if not (fine or classes):
         raise FinescaleError("FINE has no layer. Choose at least one, or a map as FINE_CLASSES.")
     bands = open_unmasked(run, coarse)
-    measured = _open_fine(run, fine) if fine else []
+    measured = open_fine(run, fine) if fine else []
     bands, measured = parted(run, bands, measured)
     bands = _masked(run, choice, at_true_resolution(run, bands, choice.totals, choice.exact))
     maps = [open_class_map(run, "fine_classes", layer) for layer in as_layers(classes or [])]
     distinct = once_each([*maps, *measured], run.feedback.info)
     maps, sources = ([one for one in part if one in distinct] for part in (maps, measured))
     legends = {
-        index: one for index, source in enumerate(sources) if (one := _shown_legend(run, source))
+        index: one for index, source in enumerate(sources) if (one := shown_legend(run, source))
     }
     for source in maps:
-        legends[len(sources)] = find_legend(run, [_alone(source)], 0)
+        legends[len(sources)] = legend_of(run, source)
         sources.append(source)
     barren = []
     for index, legend in legends.items() if choice.totals else ():
@@ -88,50 +86,6 @@ def _kept_off(run: Run, choice: SensorChoice, scene: Scene) -> Scene:
         return scene
     source = scene.groups[0].coarse.sources[0]
     return replace(scene, kept_off=Touched.of(source, run.selection.masks, grid=scene.grid))
-
-
-def _open_fine(run: Run, fine: Inputs) -> list[Source]:
-    """Without quality bands. A class map within a stack becomes a source of its own."""
-    opened = run.open("fine", fine, measurements=False)
-    for source in opened:
-        source.report_doubts(run.feedback)
-    sources = []
-    for source in without_quality(opened, run.feedback, keep_classes=True)[0]:
-        has_classes = any(band.kind == "class" for band in source.bands)
-        singles = [source.of_bands([position]) for position in range(len(source.bands))]
-        sources += singles if has_classes else [source]
-    for band in (band for source in sources for band in source.bands if band.kind == "angle"):
-        run.feedback.warning(
-            f"Band '{band.name}' of '{band.layer}' holds directions, but is used as plain numbers. "
-            "Its sine and cosine would serve better."
-        )
-    return sources
-
-
-def _alone(source: Source) -> Stack:
-    return Stack(source.grid.north_up(), [source])
-
-
-def _shown_legend(run: Run, source: Source) -> Legend | None:
-    """If its colour table, categories, style or name show a class map."""
-    band = source.bands[0]
-    is_styled = bool(band.palette or band.categories)
-    if len(source.bands) > 1 or not (is_styled or band.kind == "class"):
-        return None
-    with contextlib.suppress(FinescaleError):  # its values are no class codes
-        legend = find_legend(run, [_alone(source)], 0)
-        if len(legend.codes) <= MOST_STYLED_CLASSES or band.kind == "class":
-            taken = f"Layer {source.label} is taken as a map of {len(legend.codes)} classes"
-            if is_styled:
-                run.feedback.info(f"{taken}.")
-            else:
-                run.feedback.warning(
-                    f"{taken}, by its name and its values. If it is one, give it as FINE_CLASSES; "
-                    "if not, rename it."
-                )
-            return legend
-    run.feedback.info(f"Layer {source.label} has too many values to be a class map.")
-    return None
 
 
 def _with_effects(

@@ -1,0 +1,1 @@
+"""From values on polygons to pixels."""

@@ -1,0 +1,1 @@
+"""From a layer of polygons to the method, and to a raster."""
