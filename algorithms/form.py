@@ -22,7 +22,7 @@ from ..core.base.layer import Area, Layer
 from ..core.base.parameters import Parameter
 from .handover import Handover
 from .layers import describe_layer, unloaded
-from .vectors import as_wkt, read_features, read_zones
+from .vectors import as_wkt, check_zones, read_features, read_zones
 
 
 class Form(NamedTuple):
@@ -55,6 +55,9 @@ class Form(NamedTuple):
             path = _file_name(self.values.get(parameter.key))
             if isinstance(path, str) and PurePath(path).suffix:
                 driver_for(path)
+        elif isinstance(parameter.kind, kinds.ValuedPolygons):
+            if (source := self.get("Source", parameter.key)) is not None:
+                check_zones(source, self.get("String", parameter.kind.field.upper()))
         elif not isinstance(parameter.kind, kinds.Output | kinds.Polygons):
             self.handover.inputs[parameter.name] = self.read(parameter)
 

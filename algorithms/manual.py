@@ -15,7 +15,7 @@ from .markdown import page
 _ROOT = Path(__file__).parents[1]
 _GUIDES = {
     "downscale": "[real sensors](sensors.md), [measured variables](variables.md), "
-    "[products](products.md), [the methods](sharpening.md)",
+    "[polygons](polygons.md), [products](products.md), [the methods](sharpening.md)",
     "mapping": "[the methods](mapping.md)",
     "simulate": "[the methods](simulation.md)",
     "prepare": "[rasters](rasters.md)",

@@ -26,11 +26,15 @@ def read_features(source: QgsFeatureSource) -> Features:
     return Features(source.sourceName(), as_wkt(source.sourceCrs()), items)
 
 
+def check_zones(source: QgsFeatureSource, field: str) -> None:
+    check_zone_count(source.sourceName(), source.featureCount())
+    if source.fields().lookupField(field) < 0:
+        raise unknown_field(source.sourceName(), field, source.fields().names())
+
+
 def read_zones(source: QgsFeatureSource, field: str) -> Zones:
+    check_zones(source, field)
     name, position = source.sourceName(), source.fields().lookupField(field)
-    check_zone_count(name, source.featureCount())
-    if position < 0:
-        raise unknown_field(name, field, source.fields().names())
     request = QgsFeatureRequest().setSubsetOfAttributes([position])
     # Invalid rings do no harm to the job, so Processing need neither stop at them nor skip them.
     flag = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks

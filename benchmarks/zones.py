@@ -96,7 +96,8 @@ def _made_up(name: str, source: Path, fine: Path | None, count: int, path: Path)
         seeds == 0, return_distances=False, return_indices=True
     )
     labels, truth = seeds[tuple(nearest)] * ~np.isnan(truth), np.nan_to_num(truth)
-    totals, parts = np.bincount(labels.ravel(), truth.ravel()), [[] for _ in range(count + 1)]
+    totals = np.bincount(labels.ravel(), truth.ravel())
+    parts: list[list[object]] = [[] for _ in totals]
     with rasterio.open(source) as file:
         for shape, label in features.shapes(labels, transform=file.transform):
             parts[int(label)].append(shape["coordinates"])

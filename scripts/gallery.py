@@ -1,5 +1,6 @@
 """Runs the gallery's commands on the demo data, and draws the results."""
 
+import json
 import re
 import subprocess
 from collections.abc import Callable, Mapping
@@ -11,6 +12,7 @@ import numpy as np
 import rasterio
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
+from rasterio import features
 
 from .qgis_profile import ROOT, Profile
 
@@ -88,6 +90,15 @@ def population(read: Reader) -> Panels:
     }
 
 
+def polygons(read: Reader) -> Panels:
+    titles = "Spread evenly", "After: 5 m", "Truth"
+    images = read("districts"), read("spread"), read("people_truth")
+    return {
+        title: Panel(400 * image, "magma_r", (0, 600), "people per hectare" * (title == "Truth"))
+        for title, image in zip(titles, images, strict=True)
+    }
+
+
 def land_cover(read: Reader) -> Panels:
     from finescale.core.prepare.demo.landscape import CLASS_COLOURS
 
@@ -129,6 +140,7 @@ PAGES = {
         temperature,
         dates,
         population,
+        polygons,
         land_cover,
         simulation,
         texture,
@@ -143,8 +155,19 @@ def run_page(name: str, profile: Profile, folder: Path) -> str:
     return subprocess.check_output(command, cwd=folder, env=profile.environment, text=True)
 
 
+def _spread_evenly(districts: Path, like: Path) -> Image:
+    items = json.loads(districts.read_text())["features"]
+    with rasterio.open(like) as file:
+        shapes = ((one["geometry"], number) for number, one in enumerate(items))
+        labels = features.rasterize(shapes, file.shape, transform=file.transform)
+    people = np.array([one["properties"]["people"] for one in items])
+    return np.asarray((people / np.bincount(labels.ravel()))[labels][None])
+
+
 def draw_page(name: str, folder: Path, picture: Path) -> None:
     def read(pattern: str, *bands: int) -> Image:
+        if (path := folder / f"{pattern}.geojson").exists():
+            return _spread_evenly(path, folder / "people_truth.tif")
         with rasterio.open(next(folder.glob(f"{pattern}.tif"))) as file:
             return file.read(list(bands) or None).astype(float)
 

@@ -1,5 +1,6 @@
 """Generated rasters, and slow but obvious versions of what the product computes."""
 
+import json
 import sys
 import warnings
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import rasterio
+from rasterio import features
 from rasterio.errors import NotGeoreferencedWarning
 from rasterio.transform import Affine
 from scipy import ndimage
@@ -196,3 +198,31 @@ def result_or_refusal(function, *arguments):
         return function(*arguments)
     except FinescaleError:
         return None
+
+
+def voronoi(shape, count, seed=0):
+    """Zones with the labels 0, 1, 2 and so on."""
+    seeds = np.full(shape, -1)
+    seeds.ravel()[np.random.default_rng(seed).choice(seeds.size, count, replace=False)] = range(
+        count
+    )
+    return seeds[tuple(ndimage.distance_transform_edt(seeds < 0, None, False, True))]
+
+
+def write_zones(path, shapes, values, crs=UTM):
+    """GeoJSON with the field 'value'. `shapes` are geometries, or labels on the usual grid."""
+    if isinstance(shapes, np.ndarray):
+        parts = [[] for _ in values]
+        transform = Affine(10, 0, LEFT, 0, -10, TOP)
+        for shape, label in features.shapes(shapes.astype(np.int32), transform=transform):
+            parts[int(label)].append(shape["coordinates"])
+        shapes = [{"type": "MultiPolygon", "coordinates": one} for one in parts]
+    items = [
+        {"type": "Feature", "properties": {"value": value}, "geometry": shape}
+        for shape, value in zip(shapes, np.array(values, object).tolist(), strict=True)
+    ]
+    named = {"type": "name", "properties": {"name": crs}}
+    Path(path).write_text(
+        json.dumps({"type": "FeatureCollection", "crs": named, "features": items})
+    )
+    return path

@@ -89,7 +89,7 @@ class Zones:
     values: Sequence[float | str | None]
 
 
-MOST_ZONES = 500_000  # the job then holds about 1.5 GB
+MOST_ZONES = 500_000  # memory and time grow with them
 
 
 def check_zone_count(name: str, count: int) -> None:

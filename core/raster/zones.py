@@ -121,7 +121,7 @@ def _numbers(values: Sequence[Any], field: str, layer: str) -> Array:
     cells = [" ".join(one.split()) if isinstance(one, str) else one for one in values]
     texts = {one for one in cells if isinstance(one, str) and one.lower() not in _BLANKS}
     mark = numerals.decimal_marks([sorted(texts)], "\t")[0]
-    parsed = {text: numerals.number(text, mark or ".") for text in texts}
+    parsed = {text: _number(text, mark) for text in texts}
     for one in cells:
         is_text = isinstance(one, str)
         if isinstance(one, bool | list | dict) or (is_text and parsed.get(one, 0) is None):
@@ -141,3 +141,9 @@ def _numbers(values: Sequence[Any], field: str, layer: str) -> Array:
             f"{where} is empty in every polygon. Choose another, or check the join that fills it."
         )
     return numbers
+
+
+def _number(text: str, mark: str) -> float | None:
+    """By the field's decimal mark, or else by the only one that makes it a number."""
+    readings = (numerals.number(text, one) for one in mark + numerals.MARKS)
+    return next((one for one in readings if one is not None), None)

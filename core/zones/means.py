@@ -42,7 +42,7 @@ class Means:
         self, census: Census, weights: Array, supports: Supports, tolerance: float
     ) -> Array:
         residuals = (census.amounts - census.sums @ weights) / census.areas
-        return smooth_offset(supports, residuals, tolerance)
+        return smooth_offset(supports, residuals, census.layout.nuggets, tolerance)
 
     def masses(self, census: Census, weights: Array) -> Array:
         return census.areas

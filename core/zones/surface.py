@@ -21,7 +21,7 @@ from .neighbours import Layout
 
 # The variance within one square of the lattice, in the units of G. It lets zones that share their
 # nodes differ, by a step.
-NUGGET = 0.02
+_NUGGET = 0.02
 _SQUARE_GYRATION = 1 / 6  # the squared radius of gyration of a unit square
 # Of the density round a zone. The surface sinks no lower in an empty one, where it is then cut off.
 _FLOOR = 0.02
@@ -56,15 +56,17 @@ class Supports:
         y, x = self.lattice.positions()
         centres = np.column_stack((self.matrix @ y, self.matrix @ x))
         gyrations = (self.matrix @ (y**2 + x**2) - (centres**2).sum(axis=1)).clip(0)
-        nuggets = nuggets + NUGGET * self.concentrations
+        nuggets = nuggets + _NUGGET * self.concentrations
         return Layout(centres, gyrations + _SQUARE_GYRATION, nuggets, self.pairs)
 
 
-def smooth_offset(supports: Supports, residuals: Array, tolerance: float = TOLERANCE) -> Array:
-    """u at the nodes, such that B u = `residuals`."""
+def smooth_offset(
+    supports: Supports, residuals: Array, nuggets: Array | float = 0.0, tolerance: float = TOLERANCE
+) -> Array:
+    """u at the nodes, such that B u = `residuals`, which it may miss by their `nuggets`."""
     scale = residuals.std() or 1.0
     standard = (residuals - residuals.mean()) / scale
-    field = _solve(supports, standard, 0.0, lambda u: supports.matrix @ u, tolerance)
+    field = _solve(supports, standard, nuggets, lambda u: supports.matrix @ u, tolerance)
     return np.asarray(residuals.mean() + scale * field)
 
 

@@ -66,7 +66,9 @@ class Totals:
         shares = masses / masses.sum() + census.amounts / (census.amounts.sum() or 1)
         fullness = shares / (census.areas / census.areas.sum())
         nuggets = _SPARSE_NUGGET * (1 / fullness.clip(_LEAST_FULLNESS) - 1).clip(0)
-        return smooth_factor(supports, census.amounts / masses, nuggets, tolerance)
+        return smooth_factor(
+            supports, census.amounts / masses, nuggets + census.layout.nuggets, tolerance
+        )
 
     def masses(self, census: Census, weights: Array) -> Array:
         return np.asarray(census.sums @ weights)

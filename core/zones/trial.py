@@ -42,10 +42,13 @@ def merge_and_split(model: Model, census: Census, supports: Supports, is_total: 
         joint = Supports.of(lattice, weighed, merged.layout.pairs)
         surface = model.surface(merged, weights, joint, _TOLERANCE)
         found = model.amounts(census, weights, matrix @ surface)[pairs]
-        shares = found if is_total else census.areas[pairs]
-        missing = (census.amounts[pairs] - found).sum(axis=0)
+        if is_total:
+            found *= census.amounts[pairs].sum(axis=0) / found.sum(axis=0)
+        else:
+            missing = (census.amounts[pairs] - found).sum(axis=0)
+            found += missing * census.areas[pairs] / census.areas[pairs].sum(axis=0)
         zones.append(pairs)
-        amounts.append(found + missing * shares / shares.sum(axis=0))
+        amounts.append(found)
     return Splits(np.concatenate(zones, axis=1), np.concatenate(amounts, axis=1))
 
 

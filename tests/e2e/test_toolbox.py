@@ -25,12 +25,24 @@ from qgis.PyQt.QtGui import QColor
 
 from finescale.algorithms import TOOLS
 from scripts import reference
-from support import LEFT, TOP, UTM, class_map, opened, read, shares_of, write, write_pair
+from support import (
+    LEFT,
+    TOP,
+    UTM,
+    class_map,
+    opened,
+    read,
+    shares_of,
+    write,
+    write_pair,
+    write_zones,
+)
 
 TEMPORARY = "TEMPORARY_OUTPUT"
 INPUTS = {name: f"{name.lower()}.tif" for name in ("COARSE", "FINE", "FRACTIONS", "MAP")}
 INPUTS |= dict.fromkeys(("TRAINING", "REFERENCE", "IMAGE", "SIMULATION"), "truth.tif")
 FURTHER = {
+    "disaggregate": {"ZONES": "zones.geojson", "FIELD": "value"},
     "unmix": {"ENDMEMBERS": "table.csv"},
     "assessimage": {"COARSE": ["coarse.tif"]},
     "assessmap": {"REFERENCE": "map.tif"},
@@ -43,6 +55,7 @@ def inputs(tmp_path):
     write("truth.tif", write_pair((20, 20)))
     write("map.tif", labels := class_map((40, 40), 3) + 1, dtype="uint8")
     write("fractions.tif", shares_of(labels, (1, 2, 3), 4), 40)
+    write_zones("zones.geojson", labels - 1, [10, 20, 30])
     Path("table.csv").write_text("a,b\n400,900\n600,1300")
 
 

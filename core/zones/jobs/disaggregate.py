@@ -21,7 +21,7 @@ from ..lattice import Lattice
 from ..means import Means, restoring
 from ..neighbours import Layout, neighbour_pairs
 from ..runs import by_area
-from ..surface import NUGGET, TOLERANCE, Supports
+from ..surface import TOLERANCE, Supports
 from ..terms import Terms
 from ..totals import Totals
 from . import report
@@ -30,6 +30,11 @@ from .inputs import Layers as Layers
 from .inputs import Scene, open_scene
 from .painting import Field, Painter
 from .surveys import Integrals, Surveyor
+
+# Zones that share their pixels ask two things of one surface, so it may miss them. This is about
+# thirty times the variance between neighbours, for a zone that shares them all.
+_SHARED_NUGGET = 10.0
+_LEAST_NUGGET = 1e-6  # keeps the precision finite between two zones that have one centre
 
 _GivenBounds = tuple[float | None, float | None]
 
@@ -74,7 +79,7 @@ def disaggregate(
             census, amounts, np.isclose(written, open_areas, 1e-9, 0), is_total
         )
         report.tell_quality(run, error, errors, is_total, bool(scene.covariates.sources))
-    return error, *(errors or (None, None))
+    return (error, *errors) if errors else (error, None, None)
 
 
 def _bounds(values: Array, band: Band, is_total: bool, given: _GivenBounds) -> tuple[float, float]:
@@ -103,7 +108,9 @@ def _fit(run: Run, scene: Scene, is_total: bool, bounds: tuple[float, float]) ->
     placed = np.flatnonzero(integrals.open_areas > 0)
     if not len(placed):
         raise FinescaleError("MASK leaves no ground in any polygon. Check it, and INVERT_MASK.")
-    census = run.call(partial(_census, scene.values, scene.shares, integrals, is_total), 0.35)
+    values = scene.values * scene.shares if is_total else scene.values
+    shared = np.where(coverage.centres > 0, coverage.shared / coverage.centres.clip(1), 1)
+    census = run.call(partial(_census, values, shared, integrals, is_total), 0.35)
 
     model: Model = Totals(terms.prior) if is_total else Means()
     weights = run.call(partial(model.weights, census), 0.4)
@@ -139,22 +146,24 @@ def _fit(run: Run, scene: Scene, is_total: bool, bounds: tuple[float, float]) ->
     return _Fitted(painter, census, placed, integrals.open_areas[placed], errors)
 
 
-def _census(values: Array, shares: Array, integrals: Integrals, is_total: bool) -> Census:
-    """Of the zones that have open ground. The total of one that has none goes to the nearest."""
+def _census(values: Array, shared: Array, integrals: Integrals, is_total: bool) -> Census:
+    """Of the zones that have open ground. The total of one that has none goes to the nearest.
+
+    `shared` is the part of each zone's pixels that others hold too.
+    """
     is_placed, has_pixels = integrals.open_areas > 0, integrals.pixels > 0
     moments = integrals.moments / np.where(has_pixels, integrals.pixels, 1)[:, None]
     centres, squares = moments[is_placed, :2], moments[is_placed, 2]
-    nuggets = NUGGET / integrals.pixels[is_placed]
+    nuggets = _SHARED_NUGGET * shared[is_placed] ** 2 + _LEAST_NUGGET
     layout = Layout(centres, squares - (centres**2).sum(axis=1), nuggets, neighbour_pairs(centres))
     sums = integrals.sums[is_placed]
     sums[integrals.known_areas[is_placed] == 0] /= UNKNOWN
     if not is_total:
         return Census(values[is_placed] * sums[:, 0], sums[:, 0], sums, layout)
-    totals, is_masked = values * shares, has_pixels & ~is_placed
-    amounts = totals[is_placed]
+    amounts, is_masked = values[is_placed], has_pixels & ~is_placed
     if is_masked.any():
         np.add.at(
-            amounts, spatial.KDTree(centres).query(moments[is_masked, :2])[1], totals[is_masked]
+            amounts, spatial.KDTree(centres).query(moments[is_masked, :2])[1], values[is_masked]
         )
     return Census(amounts, sums[:, 0], sums, layout)
 

@@ -62,4 +62,4 @@ class Ground:
         return Plot(runs, areas, self.covariates.read(wider), window.within(wider), self.is_total)
 
     def bytes_needed(self, side: int) -> float:
-        return (side + 2 * HALO) ** 2 * (80 + 12 * len(self.covariates.names))
+        return (side + 2 * HALO) ** 2 * (120 + 12 * len(self.covariates.names))

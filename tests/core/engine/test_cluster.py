@@ -21,8 +21,10 @@ from support import (
     files_here,
     read,
     shares_of,
+    voronoi,
     write,
     write_pair,
+    write_zones,
 )
 
 pytest.importorskip("distributed")
@@ -60,6 +62,13 @@ class AtProgress(Log):
 FAMILIES = {
     "sharpen": lambda **o: jobs.sharpen("coarse.tif", "fine.tif", "out.tif", **o),
     "classical": lambda **o: jobs.mtfglphpm("coarse.tif", "fine.tif", "out.tif", **o),
+    "zones": lambda **o: jobs.disaggregate(
+        write_zones("zones.geojson", voronoi((120, 120), 9), range(9)),
+        "value",
+        "out.tif",
+        fine="fine.tif",
+        **o,
+    ),
     "spm": lambda **o: jobs.spm("fractions.tif", 4, "out.tif", **o),
     "mps": lambda **o: jobs.mpsdispat(
         "fractions.tif", "map.tif", 4, "out.tif", realizations=3, **o
