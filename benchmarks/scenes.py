@@ -122,6 +122,25 @@ class Scenes:
 
         return self._file("fractions", make, 120, tiled=True)
 
+    def variable(self, side: int = 10_000) -> tuple[Path, Path]:
+        """Temperature through a blurring, noisy sensor, and four covariates ten times finer."""
+        source = self.data / "thermal" / "landsat7_july"
+
+        def coarse() -> Image:
+            truth = mirrored(read(source / "temperature.tif").astype(np.float32), side, side)
+            seen = ndimage.gaussian_filter(truth, (0, 4, 4))
+            cells = seen.reshape(1, side // 10, 10, side // 10, 10).mean(axis=(2, 4))
+            return cells + np.random.default_rng(0).normal(0, 0.1, cells.shape).astype(np.float32)
+
+        def fine() -> Image:
+            covariates = read(source / "covariates.tif")[[2, 3, 4, 6]].astype(np.float32)
+            return mirrored(covariates, side, side)
+
+        return (
+            self._file(f"temperature{side}", coarse, 300, tiled=True),
+            self._file(f"covariates{side}", fine, 30, tiled=True),
+        )
+
     def census(self, side: int, count: int = 50_000) -> tuple[Path, Path]:
         """Voronoi cells of 300 km square, and building counts on `side` pixels each way."""
         width, path = 300_000, self.folder / f"census{count}.gpkg"

@@ -102,6 +102,18 @@ def landsat(bench: Bench, scenes: Scenes) -> None:
     )
 
 
+def variable(bench: Bench, scenes: Scenes) -> None:
+    coarse, fine = scenes.variable()
+    enlarge = "-r cubic -outsize 1000% 1000%"
+    bench.compare(
+        "Temperature to 10000 x 10000, from four covariates",
+        {
+            "gdal:translate, cubic": bench.qgis("gdal:translate", INPUT=coarse, EXTRA=enlarge),
+            "downscale": bench.qgis("downscale", COARSE=coarse, FINE=fine),
+        },
+    )
+
+
 def zones(bench: Bench, scenes: Scenes) -> None:
     (polygons, fine), finer = scenes.census(3000), scenes.census(9500)[1]
     spread = partial(bench.qgis, "disaggregate", ZONES=polygons, FIELD="people")
@@ -184,6 +196,7 @@ _ALL = (
     sentinel,
     landsat,
     others,
+    variable,
     zones,
     mapping,
     simulation,

@@ -20,6 +20,7 @@ Result = TypeVar("Result")
 
 # Whatever the tile size of the output, so that sums are always rounded alike.
 _SIDE = 512
+_STAGE = "Summing over the polygons"
 _SAMPLE = 200_000  # pixels of the grid, from which the covariates' scales are taken
 
 
@@ -79,7 +80,7 @@ class Surveyor:
     def _map(self, task: Callable[[Plot, Window], Result], until: float) -> Iterator[Result]:
         windows = list(self.ground.covariates.grid.window.split(_SIDE))
         on_plot = partial(_on_plot, self.ground, task)
-        return self.run.map(on_plot, windows, until, self.ground.bytes_needed(_SIDE))
+        return self.run.map(on_plot, windows, until, self.ground.bytes_needed(_SIDE), _STAGE)
 
 
 def by_zone(runs: Runs, columns: list[Array]) -> tuple[Array, Array]:
