@@ -27,6 +27,7 @@ from ..core.base.parameters import Output, Raster, RasterOutput
 from ..core.base.tool import SUPERSEDED, Tool
 from . import manual
 from .definitions import parameter_definition, result_definition
+from .demo import open_demo
 from .form import Form
 from .handover import Handover
 from .offers import agrees_to_install
@@ -174,10 +175,8 @@ class Algorithm(QgsProcessingAlgorithm):
                 )
                 inputs = form.get("LayerList", first.key) if is_shown else []
                 present(context, path, output.kind, inputs, self._handover.inputs)
-        for name, result in self._tool.results.items():
-            if result.load and context.project():
-                details = QgsProcessingContext.LayerDetails(name, context.project(), name.upper())
-                context.addLayerToLoadOnCompletion(self._results[name.upper()], details)
+        if self._tool.id == "demodata" and context.project():
+            open_demo(context, self._results)
         return self._results
 
     def _read(self, form: Form, destinations: bool) -> dict[str, Any]:

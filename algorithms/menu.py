@@ -19,7 +19,7 @@ def add_menu(iface: Any) -> QMenu:
     menu, tools = QMenu("Finescale", iface.mainWindow()), {tool.id: tool for tool in TOOLS}
     menu.setIcon(QIcon(icon_path("finescale")))
     for section in _SECTIONS:
-        for tool in (tools[name] for name in section if name in tools):
+        for tool in (tools[name] for name in section):
             action = menu.addAction(QIcon(icon_path(tool.group.id)), f"{title_of(tool)}…")
             action.triggered.connect(partial(_open_dialog, tool.id))
         menu.addSeparator()

@@ -41,7 +41,7 @@ class Stylist(QgsProcessingLayerPostProcessorInterface):
     ) -> None:
         inherited, self._inherited = self._inherited, None
         _refresh(context.project(), layer.source())
-        _style(layer, inherited, self._is_image)
+        style(layer, inherited, self._is_image)
 
 
 def present(
@@ -52,8 +52,8 @@ def present(
     values: Mapping[str, Any],
 ) -> None:
     """`inputs` are the layers of the tool's first parameter, and `values` all that it was given."""
-    if _is_ours(style := Path(path).with_suffix(".qml")):
-        style.unlink()
+    if _is_ours(saved := Path(path).with_suffix(".qml")):
+        saved.unlink()
     if QThread.currentThread() == QgsApplication.instance().thread():
         _refresh(context.project(), path)
     if context.willLoadLayerOnCompletion(path):
@@ -74,7 +74,7 @@ def present(
     elif is_categorical(path):
         options = QgsRasterLayer.LayerOptions(False)
         options.skipCrsValidation = True
-        _style(QgsRasterLayer(path, "", "gdal", options), None, False)
+        style(QgsRasterLayer(path, "", "gdal", options), None, False)
 
 
 def _load_instead(context: QgsProcessingContext, path: str, variables: Mapping[str, str]) -> None:
@@ -99,7 +99,7 @@ def _common_name(layers: Sequence[QgsRasterLayer]) -> str:
     return f"{start.rstrip('_-. ')} {first[len(start) :]} to {last[len(start) :]}".strip()
 
 
-def _style(layer: QgsRasterLayer, look: Look | None, is_image: bool) -> None:
+def style(layer: QgsRasterLayer, look: Look | None, is_image: bool) -> None:
     if not layer.isValid():
         return
     inherited = look.renderer_for(layer) if look else None
@@ -109,16 +109,16 @@ def _style(layer: QgsRasterLayer, look: Look | None, is_image: bool) -> None:
         look.add_filters(layer)
     layer.setRenderer(renderer)
     layer.triggerRepaint()
-    style = Path(layer.source()).with_suffix(".qml")
-    if _is_ours(style) or not style.exists():
-        layer.saveNamedStyle(str(style))
-        with contextlib.suppress(OSError), style.open("a", encoding="utf-8") as stream:
+    file = Path(layer.source()).with_suffix(".qml")
+    if _is_ours(file) or not file.exists():
+        layer.saveNamedStyle(str(file))
+        with contextlib.suppress(OSError), file.open("a", encoding="utf-8") as stream:
             stream.write(_MARK)
 
 
-def _is_ours(style: Path) -> bool:
+def _is_ours(file: Path) -> bool:
     try:
-        return style.read_text("utf-8", "replace").endswith(_MARK)
+        return file.read_text("utf-8", "replace").endswith(_MARK)
     except OSError:
         return False
 

@@ -48,11 +48,10 @@ SUPERSEDED = "superseded"  # the tag of a tool that old models call, and the too
 
 @dataclass(frozen=True)
 class Result:
-    """Annotates a field of a job's result. `load` opens a raster in the project afterwards."""
+    """Annotates a field of a job's result."""
 
     label: str
     type: Literal["number", "text", "raster", "file"] = "number"
-    load: bool = False
 
 
 @dataclass(frozen=True)

@@ -79,8 +79,8 @@ class DemoData:
     """`output` is the folder, and the others are the files in it."""
 
     output: Path
-    pan: Annotated[Path, Result("Panchromatic band", "raster", load=True)]
-    coarse: Annotated[Path, Result("Coarse spectral image", "raster", load=True)]
+    pan: Annotated[Path, Result("Panchromatic band", "raster")]
+    coarse: Annotated[Path, Result("Coarse spectral image", "raster")]
     truth: Annotated[Path, Result("True spectral image", "raster")]
     fractions: Annotated[Path, Result("Coarse class fractions", "raster")]
     landcover: Annotated[Path, Result("True land cover", "raster")]
@@ -227,8 +227,8 @@ def demodata(
     The coarse image and temperature are blurred, noisy and a little misregistered, as real ones
     are. It comes with the fine truth to compare the results with.
 
-    In QGIS it opens 'coarse' and 'pan':
-    try 'Pan-sharpen' on them. The other tools' examples use its files.
+    In QGIS it opens one group of layers for each task under Raster > Finescale. The first layer
+    of a group is the one to make finer. The other tools' examples use the folder's other files.
 
     Examples
     --------

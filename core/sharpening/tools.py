@@ -173,7 +173,7 @@ def pansharpen(
     DOWNSCALE,
     citation=f"Finescale's own method. It builds on {_WANG_2016}",
     tags="recommended,temperature,thermal,lst,rain,soil moisture,lapse rate,modis,era5,smap,"
-    "dasymetric,starfm,data fusion,dem,elevation,ndvi,precipitation,tsharp,spatiotemporal",
+    "starfm,data fusion,dem,elevation,ndvi,precipitation,tsharp,spatiotemporal",
 )
 def downscale(
     coarse: Coarse,

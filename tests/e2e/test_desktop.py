@@ -22,6 +22,7 @@ from qgis.PyQt.QtCore import QCoreApplication, QModelIndex, Qt, QTranslator
 from qgis.PyQt.QtWidgets import QMainWindow, QMenu
 
 from finescale.algorithms import TOOLS
+from finescale.algorithms.handover import Handover
 from scripts.qgis_profile import ROOT
 from support import block_mean, class_map, opened, read, scene, shares_of, write, write_pair
 
@@ -58,7 +59,7 @@ def algorithm_of(application, name):
         ("subpixel", "spm"),
         ("simulation", "mps"),
         ("LST", "downscale"),
-        ("dasymetric", "downscale"),
+        ("dasymetric", "disaggregate"),
         ("STARFM", "downscale"),
         ("data fusion", "downscale"),
         ("super-resolution", "downscale"),
@@ -94,7 +95,8 @@ def test_the_raster_menu_opens_the_main_tools(application, monkeypatch):
     actions = raster.actions()[0].menu().actions()[: len(first)]
     for action in actions:
         action.trigger()
-    assert opened == [f"finescale:{name}" for name in ("pansharpen", "downscale", "spm", "mps")]
+    tasks = ("pansharpen", "downscale", "disaggregate", "spm", "mps")
+    assert opened == [f"finescale:{name}" for name in tasks]
     assert {one.text() for one in actions} == {f"{one.displayName()}…" for one in first}
 
 
@@ -131,6 +133,16 @@ def test_a_ready_model_names_its_layers(load, demo):
     layers = load("Unmix, map and assess", outputs, **inputs, **{"assess:scores": "scores.csv"})
     assert [layer.name() for layer in layers] == ["shares class map", "coarse fractions"]
     assert len(layers[0].renderer().classes()) == 5
+
+
+def test_the_demo_opens_a_group_of_layers_for_each_task(load, demo, monkeypatch):
+    monkeypatch.setattr(Handover, "run", lambda *_: demo)
+    load("demodata", {}, OUTPUT=demo["OUTPUT"])
+    groups = QgsProject.instance().layerTreeRoot().children()
+    firsts = [group.children()[0].name() for group in groups]
+    assert firsts == ["coarse", "temperature", "districts", "fractions", "channels"]
+    assert [group.isVisible() for group in groups] == [True, False, False, False, False]
+    assert all(node.layer().isValid() for group in groups for node in group.children())
 
 
 def test_landsat_bands_load_as_one_scene_in_true_colour(load):
