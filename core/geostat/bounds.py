@@ -19,6 +19,8 @@ from .sensor import Sensor
 Bounds = tuple[float, float]
 UNBOUNDED = (-math.inf, math.inf)
 _MOST_ITERATIONS = 400
+_MOST_BISECTIONS = 60
+_ROUNDING = 1e-13  # of a sum
 _PATIENCE = 15  # iterations
 # The share of the misfit that may outlast them. Between the two, a place gives up gradually.
 _FAIR_PROGRESS = 0.75
@@ -41,11 +43,14 @@ def make_bounded(
     `effort` is the share of the usual iterations that a wide PSF may take.
     """
     low, high = bounds
-    if not (np.fmin.reduce(image, None) < low or np.fmax.reduce(image, None) > high):
+    outside = np.flatnonzero((image < low) | (image > high))
+    if not len(outside):
         return
     if sensor.disjoint:
         rows, columns = (matrix.indptr for matrix in sensor.footprints)
-        _level_cells(image, rows, columns, low, high)
+        y, x = np.divmod(outside, image.shape[1])
+        down, across = np.searchsorted(rows, y, "right"), np.searchsorted(columns, x, "right")
+        _level_cells(image, rows, columns, down - 1, across - 1, float(low), float(high))
         return
     if noisy:
         np.clip(image, low, high, out=image)
@@ -111,31 +116,47 @@ def _limit(image: Array, lows: Array, highs: Array) -> None:
 
 
 @kernel
-def _level_cells(image: Array, rows: Array, columns: Array, low: float, high: float) -> None:
-    """Shift each cell, so that clipping it keeps its mean."""
-    for row, column in np.ndindex(len(rows) - 1, len(columns) - 1):
-        cell = image[rows[row] : rows[row + 1], columns[column] : columns[column + 1]]
-        total, outside = 0.0, False
-        for y, x in np.ndindex(cell.shape):
-            if not np.isnan(cell[y, x]):
-                total, outside = total + float(cell[y, x]), outside or not low <= cell[y, x] <= high
-        if not outside:
+def _level_cells(
+    image: Array, rows: Array, columns: Array, down: Array, across: Array, low: float, high: float
+) -> None:
+    """Shift the cells at (`down`, `across`), so that clipping them keeps their means.
+
+    The clipped sum rises with the shift in straight pieces. So Newton's method finds it in a few
+    steps, with bisection where a step would leave the bracket.
+    """
+    for n in range(len(down)):
+        ys, xs = (
+            range(rows[down[n]], rows[down[n] + 1]),
+            range(columns[across[n]], columns[across[n] + 1]),
+        )
+        total = least = most = 0.0
+        for y in ys:
+            for x in xs:
+                value = np.float64(image[y, x])
+                if not np.isnan(value):
+                    total, least, most = (
+                        total + value,
+                        min(least, value - low),
+                        max(most, value - high),
+                    )
+        if least == most:  # it has been levelled already
             continue
-        # The sum rises with the shift, so bisection finds it.
-        least = most = 0.0
-        for y, x in np.ndindex(cell.shape):
-            if not np.isnan(cell[y, x]):
-                least, most = (
-                    min(least, float(cell[y, x]) - low),
-                    max(most, float(cell[y, x]) - high),
-                )
-        least, most = least * cell.size, most * cell.size
-        for _ in range(48):
-            shift, clipped = (least + most) / 2, 0.0
-            for y, x in np.ndindex(cell.shape):
-                if not np.isnan(cell[y, x]):
-                    clipped += min(max(float(cell[y, x]) + shift, low), high)
-            least, most = (shift, most) if clipped < total else (least, shift)
-        for y, x in np.ndindex(cell.shape):
-            if not np.isnan(cell[y, x]):
-                cell[y, x] = min(max(float(cell[y, x]) + (least + most) / 2, low), high)
+        least, most, shift = least * len(ys) * len(xs), most * len(ys) * len(xs), 0.0
+        for _ in range(_MOST_BISECTIONS):
+            excess, free = -total, 0
+            for y in ys:
+                for x in xs:
+                    value = image[y, x] + shift
+                    if not np.isnan(value):
+                        excess += min(max(value, low), high)
+                        free += 1 if low < value < high else 0
+            if abs(excess) <= _ROUNDING * abs(total):
+                break
+            least, most = (shift, most) if excess < 0 else (least, shift)
+            shift = shift - excess / free if free else least
+            if not least < shift < most:
+                shift = (least + most) / 2
+        for y in ys:
+            for x in xs:
+                if not np.isnan(image[y, x]):
+                    image[y, x] = min(max(image[y, x] + shift, low), high)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..numerics.filters import blurred, with_holes_of, zeroed
+from ..numerics.filters import blurred_each, with_holes_of, zeroed
 from ..numerics.regression import Moments, reciprocal
 from ..numerics.tile import Array, pooled
 from .details import black_and_spread
@@ -39,13 +39,18 @@ class Colours:
             one[:, None, None].astype(np.float32)
             for one in (self.blacks, reciprocal(self.spreads), self.means)
         )
-        levels = np.array([blurred(one, _SIGMA) for one in _images(bands, seen)], np.float32)
-        heights = np.maximum((levels - blacks) * scales, 0) + np.float32(_DARK_OFFSET)
+        heights = blurred_each(_images(bands, seen), _SIGMA).astype(np.float32, copy=False)
+        heights -= blacks
+        heights *= scales
+        heights[heights < 0] = 0
+        heights += _DARK_OFFSET
         brightness = heights.mean(axis=0)
         if np.isnan(brightness).any():
             known = np.maximum(np.sum(~np.isnan(heights), axis=0, dtype=np.float32), 1)
             brightness = np.maximum(np.nansum(heights, axis=0) / known, _DARK_OFFSET)
-        return zeroed(heights / brightness - means)
+        heights /= brightness
+        heights -= means
+        return zeroed(heights)
 
 
 def _images(bands: Array, seen: Array) -> Array:

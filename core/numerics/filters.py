@@ -85,11 +85,13 @@ def convolution(taps: tuple[float, ...], size: int) -> csr_matrix:
 
 
 @lru_cache(maxsize=256)
+@lru_cache(maxsize=64)
 def gaussian_taps(sigma: float, sigmas: float = 2.4) -> tuple[float, ...]:
     radius = math.ceil(sigmas * sigma)
     return tuple(np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2))
 
 
+@lru_cache(maxsize=256)
 def blur_and_shift_taps(variance: float, shift: float = 0.0) -> Array:
     """A Gaussian of `variance` (samples²) whose centre is `shift` samples ahead of the middle tap.
 
@@ -107,7 +109,9 @@ def blur_and_shift_taps(variance: float, shift: float = 0.0) -> Array:
     places = np.arange(-radius, radius + 1)
     beyond = np.clip((np.abs(places - shift) - core) / (_FADE + 1), 0, 1)
     taps = taps[places] * np.cos(np.pi / 2 * beyond) ** 2
-    return taps / taps.sum()
+    taps /= taps.sum()
+    taps.flags.writeable = False  # the cache shares them
+    return taps
 
 
 def valid_mean(
@@ -124,10 +128,20 @@ def valid_mean(
 
 
 def smoothed(images: Array, taps: Sequence[float]) -> Array:
-    """As `smoother` does to each image, but quicker. Taps are symmetric."""
-    result, weights = np.empty(images.shape, images.dtype), np.array(taps, images.dtype)
-    for index in np.ndindex(images.shape[:-2]):
-        _convolve(np.ascontiguousarray(images[index]), weights / weights.sum(), result[index])
+    """The same centred filter in both directions, for an array of (..., row, column)."""
+    return filtered(images, taps, taps)
+
+
+def filtered(
+    images: Array, down: Sequence[float] | Array, across: Sequence[float] | Array
+) -> Array:
+    """result(y, x) = Σ down(i) across(j) image(y + i, x + j), with i and j counted from the middle
+    taps. The taps are scaled to add up to one, and the images' edges are repeated."""
+    result = np.empty(images.shape, images.dtype)
+    if result.size:
+        shape = (-1, *images.shape[-2:])
+        taps = (np.divide(one, math.fsum(one)).astype(images.dtype) for one in (down, across))
+        _convolve(np.ascontiguousarray(images).reshape(shape), *taps, result.reshape(shape))
     return result
 
 
@@ -141,10 +155,7 @@ def correlated(image: Array, weights: Array) -> Array:
 
 def blurred(image: Array, sigma: float) -> Array:
     """A Gaussian mean of the valid pixels."""
-    result = smoothed(image, gaussian_taps(sigma))
-    if np.isnan(result).any():
-        return valid_mean(smoother(gaussian_taps(sigma), image.shape), image)[0]
-    return result
+    return np.asarray(blurred_each(image[None], sigma)[0])
 
 
 def filled(image: Array, radius: int, otherwise: float) -> Array:
@@ -186,9 +197,18 @@ def high_pass(images: Array) -> Array:
     return result
 
 
+def blurred_each(images: Array, sigma: float) -> Array:
+    """`blurred` for an array of (image, row, column)."""
+    result, taps = smoothed(images, gaussian_taps(sigma)), gaussian_taps(sigma)
+    for index in np.flatnonzero(np.isnan(result).any(axis=(1, 2))):
+        result[index] = valid_mean(smoother(taps, images.shape), images[index])[0]
+    return result
+
+
 def detail(images: Array, sigma: float) -> Array:
     """Each image less its Gaussian mean over the valid pixels."""
-    return images - np.array([blurred(image, sigma) for image in images]).reshape(images.shape)
+    means = blurred_each(np.asarray(images), sigma)
+    return np.subtract(images, means, out=means)
 
 
 def with_holes_of(images: Array, others: Array) -> Array:
@@ -209,40 +229,61 @@ def zeroed(images: Array) -> Array:
 
 
 @kernel
-def _convolve(image: Array, taps: Array, result: Array) -> None:
-    (height, width), radius = image.shape, len(taps) // 2
-    padded = np.empty(width + 2 * radius, image.dtype)
-    middle = padded[radius:]
-    for y in range(height):
-        weight, row = taps[radius], image[y]
-        for (x,) in np.ndindex(width):
-            middle[x] = weight * row[x]
-        for step in range(1, radius + 1):
-            weight = taps[radius + step]
-            above, below = image[max(y - step, 0)], image[min(y + step, height - 1)]
+def _convolve(images: Array, down: Array, across: Array, result: Array) -> None:
+    # After the first tap they are taken four at a time, or two, which spares passes over a row.
+    (count, height, width), rows, columns = images.shape, len(down) // 2, len(across) // 2
+    padded = np.empty(width + 2 * columns, images.dtype)
+    middle, last = padded[columns:], height - 1
+    for n in range(count):
+        for y in range(height):
+            a, p = down[0], images[n, max(y - rows, 0)]
             for (x,) in np.ndindex(width):
-                middle[x] += weight * (above[x] + below[x])
-        padded[:radius], padded[radius + width :] = middle[0], middle[width - 1]
-        weight, target = taps[radius], result[y]
-        for (x,) in np.ndindex(width):
-            target[x] = weight * middle[x]
-        for step in range(1, radius + 1):
-            weight, left, right = taps[radius + step], padded[radius - step :], middle[step:]
+                middle[x] = a * p[x]
+            for i in range(1, len(down), 4):
+                a, b, top = down[i], down[i + 1], y - rows + i
+                p, q = images[n, min(max(top, 0), last)], images[n, min(max(top + 1, 0), last)]
+                if i + 2 == len(down):
+                    for (x,) in np.ndindex(width):
+                        middle[x] += a * p[x] + b * q[x]
+                    break
+                c, d = down[i + 2], down[i + 3]
+                r, s = images[n, min(max(top + 2, 0), last)], images[n, min(max(top + 3, 0), last)]
+                for (x,) in np.ndindex(width):
+                    middle[x] += a * p[x] + b * q[x] + c * r[x] + d * s[x]
+            for j in range(columns):
+                padded[j], middle[width + j] = middle[0], middle[width - 1]
+            a, target = across[0], result[n, y]
             for (x,) in np.ndindex(width):
-                target[x] += weight * (left[x] + right[x])
+                target[x] = a * padded[x]
+            for j in range(1, len(across), 4):
+                a, b, v = across[j], across[j + 1], padded[j:]
+                if j + 2 == len(across):
+                    for (x,) in np.ndindex(width):
+                        target[x] += a * v[x] + b * v[x + 1]
+                    break
+                c, d = across[j + 2], across[j + 3]
+                for (x,) in np.ndindex(width):
+                    target[x] += a * v[x] + b * v[x + 1] + c * v[x + 2] + d * v[x + 3]
 
 
 @kernel
 def _correlate(padded: Array, weights: Array, result: Array) -> None:
-    # ndimage's `correlate` is ten times slower.
-    height, width = result.shape
+    # ndimage's `correlate` is ten times slower. Three taps at a time spare passes over a row.
+    (height, width), side = result.shape, len(weights)
     for y in range(height):
         target = result[y]
-        target[:] = 0
-        for i, j in np.ndindex(weights.shape):
-            weight, values = weights[i, j], padded[y + i, j:]
-            for (x,) in np.ndindex(width):
-                target[x] += weight * values[x]
+        for (x,) in np.ndindex(width):
+            target[x] = 0
+        for i in range(side):
+            for j in range(0, side - 2, 3):
+                a, b, c = weights[i, j], weights[i, j + 1], weights[i, j + 2]
+                values = padded[y + i, j:]
+                for (x,) in np.ndindex(width):
+                    target[x] += a * values[x] + b * values[x + 1] + c * values[x + 2]
+            for j in range(side - side % 3, side):
+                a, values = weights[i, j], padded[y + i, j:]
+                for (x,) in np.ndindex(width):
+                    target[x] += a * values[x]
 
 
 def busiest_crop(activity: Array, side: int) -> tuple[slice, slice]:

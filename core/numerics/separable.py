@@ -124,14 +124,15 @@ def _combine_rows(
             for (x,) in np.ndindex(width):
                 target[x] = 0
         tap, stop = np.int64(starts[row]), np.int64(starts[row + 1])
-        while tap + 1 < stop:
+        while tap + 3 < stop:  # four taps at a time spare passes over the row
             first, second = image[indices[tap]], image[indices[tap + 1]]
-            a, b = weights[tap], weights[tap + 1]
+            third, fourth = image[indices[tap + 2]], image[indices[tap + 3]]
+            a, b, c, d = weights[tap], weights[tap + 1], weights[tap + 2], weights[tap + 3]
             for (x,) in np.ndindex(width):
-                target[x] += a * first[x] + b * second[x]
-            tap += 2
-        if tap < stop:
-            first, a = image[indices[tap]], weights[tap]
+                target[x] += a * first[x] + b * second[x] + c * third[x] + d * fourth[x]
+            tap += 4
+        for last in range(tap, stop):
+            first, a = image[indices[last]], weights[last]
             for (x,) in np.ndindex(width):
                 target[x] += a * first[x]
 

@@ -232,7 +232,7 @@ class Source:
     def _decode(self, position: int, raw: Array, target: Array) -> None:
         band = self.bands[position]
         np.copyto(target, raw, casting="unsafe")
-        if raw.dtype.kind == "f":
+        if raw.dtype.kind == "f" and not -_HUGE < raw.min(initial=0) <= raw.max(initial=0) < _HUGE:
             np.copyto(target, np.nan, where=np.abs(raw) > _HUGE)
         if band.nodata is not None and not math.isnan(band.nodata):
             np.copyto(target, np.nan, where=raw == raw.dtype.type(band.nodata))

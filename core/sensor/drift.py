@@ -25,8 +25,6 @@ _UNSEEN = 2.5  # times: one step, and windows apart, see only a part of a genera
 _DECISIVENESS = (
     6  # the log odds for a misfit e times larger. Tuned by eye on a cloudy Landsat scene
 )
-REACH = 30  # cells, beyond which the data change a warped band by under 1e-4 of its range
-CLOUD_REACH = 9  # cells
 
 
 @dataclass(frozen=True)

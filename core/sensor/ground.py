@@ -9,12 +9,11 @@ import numpy as np
 from ..numerics.filters import (
     blur_and_shift_taps,
     blurred,
-    convolution,
+    filtered,
     gaussian_taps,
     ramp,
     with_holes_of,
 )
-from ..numerics.separable import Separable
 from ..numerics.tile import Array, Tile, pooled
 from .footprint import Pair
 
@@ -47,23 +46,18 @@ class Ground:
     def __call__(self, tile: Tile) -> Tile:
         fine = _denoised(tile.fine[0], self.noise)[None] if self.noise else tile.fine
         if self.blur or any(self.shift):
-            fine = np.array([_filtered(one, self.blur, self.shift) for one in fine]).reshape(
-                fine.shape
-            )
+            fine = _moved(fine, self.blur, self.shift)
         return replace(tile, fine=fine)
 
 
-def _filtered(image: Array, blur: float, shift: Pair = (0.0, 0.0)) -> Array:
+def _moved(images: Array, blur: float, shift: Pair) -> Array:
     """result(s) = blurred image(s + shift). Holes stay put, and pixels beside them do not move."""
-    matrices = (
-        convolution(tuple(blur_and_shift_taps(blur, step)), size)
-        for step, size in zip(shift, image.shape, strict=True)
-    )
-    result = Separable(*matrices)(image)
-    if np.isnan(result).any():
-        beside = blurred(image, math.sqrt(blur)) if blur > 0 else image
-        result = with_holes_of(np.where(np.isnan(result), beside, result), image)
-    return result
+    results = filtered(images, *(blur_and_shift_taps(blur, step) for step in shift))
+    for result, image in zip(results, images, strict=True):
+        if np.isnan(result).any():
+            beside = blurred(image, math.sqrt(blur)) if blur > 0 else image
+            result[:] = with_holes_of(np.where(np.isnan(result), beside, result), image)
+    return results
 
 
 def pan_noise(pans: Sequence[Array]) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize
 
 from ..geostat.details import black_and_spread, common_details, contrast_weights, typical_sizes
-from ..numerics.filters import blurred, detail, ramp, zeroed
+from ..numerics.filters import blurred, blurred_each, detail, ramp, zeroed
 from ..numerics.regression import Moments, mixed, reciprocal
 from ..numerics.tile import Array, pooled
 
@@ -67,8 +67,8 @@ class Intensity:
         """Each band's change per unit of PAN, if only the light changes: h / (weights · h), where
         h is the height above black. These are the gains of Brovey's method with haze correction.
         NaN where a band is missing."""
-        blacks, offsets = (one[:, None, None] for one in (self.blacks, self.offsets))
-        heights = (np.maximum(bands - blacks, 0) + offsets).astype(np.float32)
+        blacks, offsets = np.array([self.blacks, self.offsets], bands.dtype)[:, :, None, None]
+        heights = (np.maximum(bands - blacks, 0) + offsets).astype(np.float32, copy=False)
         return heights * reciprocal(mixed(self.weights[None], heights))
 
     def deferring(self, residuals: Array, bands: Array, pan: Array) -> Array:
@@ -85,7 +85,7 @@ class Intensity:
         contrast = blurred(zeroed(detail(pan, _CONTRAST_SIGMA)[0]) ** 2, 1.0)
         energy = blurred(self._errors(residuals) ** 2, _GHOST_SIGMA) / (usual + _EXCUSED * contrast)
         still = (1 / (1 + np.minimum(energy, 1e4) ** 2)).astype(residuals.dtype)
-        around = np.array([blurred(one * still, _CONTRAST_SIGMA) for one in residuals])
+        around = blurred_each(residuals * still, _CONTRAST_SIGMA)
         around /= blurred(still, _CONTRAST_SIGMA)
         residuals = residuals + self.trust * (1 - still) * (around - residuals)
 

@@ -11,11 +11,9 @@ from ..geostat.gains import Gains
 from ..geostat.psf import BOX
 from ..geostat.sensor import Sensor
 from ..geostat.slope_prior import SlopePrior
-from ..numerics.filters import blur_and_shift_taps, convolution, filled, ramp, with_holes_of
+from ..numerics.filters import blur_and_shift_taps, filled, filtered, ramp, with_holes_of
 from ..numerics.regression import mixed
-from ..numerics.separable import Separable
 from ..numerics.tile import Array, Tile
-from . import drift as drifts
 from .drift import Drift, share_in_place
 from .footprint import CLEAR_COVER, Footprint, Pair, as_pair
 from .spikes import Spikes
@@ -69,13 +67,6 @@ class Registration:
         spread = np.ptp([one.shift for one in self.footprints], axis=0).max()
         return float(ramp(spread, _BANDS_APART, 2 * _BANDS_APART))
 
-    @property
-    def reach(self) -> int:
-        """In cells."""
-        own = max(footprint.reach for footprint in self.footprints)
-        clouds = drifts.CLOUD_REACH if self.cloudiness else 0
-        return own + _INTERPOLATION_REACH + max(clouds, drifts.REACH if self.drift.variance else 0)
-
     def __call__(self, tile: Tile) -> Registered:
         """y' = a · H x + T (y - a · H' x), with H' the band's footprint and H the common one.
 
@@ -111,10 +102,11 @@ class Registration:
         """T: the cells shifted back, and blurred by what their footprint lacks of the common."""
         if footprint == self.common:
             return image
-        matrices = []
-        for axis, size in enumerate(image.shape):
-            blur = self.common.variance(axis) - footprint.variance(axis)
-            taps = blur_and_shift_taps(blur, -footprint.shift[axis])
-            matrices.append(convolution(tuple(taps), size))
+        down, across = (
+            blur_and_shift_taps(
+                self.common.variance(axis) - footprint.variance(axis), -footprint.shift[axis]
+            )
+            for axis in (0, 1)
+        )
         reach = math.ceil(max(map(abs, footprint.shift))) + 2 * _INTERPOLATION_REACH
-        return Separable(*matrices)(filled(image, reach, np.nan))
+        return filtered(filled(image, reach, np.nan), down, across)

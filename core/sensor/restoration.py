@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..geostat import gains as local_gains
 from ..geostat.gains import Gains
 from ..geostat.psf import BOX
 from ..geostat.sensor import Sensor
@@ -25,6 +24,10 @@ _LOCAL_SIGMA = 1.5  # cells: local gains hold for what is finer. Tuned on simula
 # of the largest nugget on its account. Tuned by eye on half of the open pairs, against ripples.
 _WRONG_FOOTPRINT = 0.1
 _FOOTPRINT_NUGGET = 0.45
+# Cells beyond a footprint, without and with drift. With the method's own halo, what lies further
+# changes the open scenes by under 1e-5 of their range.
+_FILTERS_REACH = 6
+_WARPING_REACH = 14
 _COMPUTED_ERROR = 0.1  # of that nugget, for a variable without noise. Set on the Madrid scene
 
 
@@ -70,9 +73,9 @@ class Restoration:
 
     @property
     def reach(self) -> int:
-        """In cells. The far ends of the steps' reaches carry too little weight to add up."""
-        steps = (local_gains.REACH if self.gains else 0, intensities.REACH if self.intensity else 0)
-        return self.registration.reach + max(steps) + block_kriging.REACH
+        """In cells. The steps' filters reach further, but with too little weight to matter."""
+        own = max(footprint.reach for footprint in self.registration.footprints)
+        return own + (_WARPING_REACH if self.registration.drift.variance else _FILTERS_REACH)
 
     def __call__(self, tile: Tile) -> Array:
         """z = trend(B x) + K (y' - trend(H x)).

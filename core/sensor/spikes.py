@@ -15,6 +15,7 @@ _DETAIL_SIGMA = 1.5  # cells
 # A departure of this many large details starts to be a spike, and one of twice as many is wholly
 # one. The real edges of the open pairs stay below.
 _SPIKE = 2.5
+_SUSPECT = 0.25  # of that departure: the least that a spike shows against the local mean
 _MEDIAN_RADIUS = 2  # cells
 
 
@@ -44,13 +45,20 @@ class Spikes:
         spikes, residual = np.zeros_like(values), values - predicted
         limit = _SPIKE * self.sizes[band]
         # A median is slow, so it is only taken where a mean shows that it may matter.
-        suspects = np.nonzero(np.abs(residual - blurred(residual, _DETAIL_SIGMA)) > limit / 4)
-        if limit and len(suspects[0]):
-            padded = np.pad(residual, _MEDIAN_RADIUS, constant_values=np.nan)
-            windows = sliding_window_view(padded, (2 * _MEDIAN_RADIUS + 1,) * 2)[suspects]
-            departures = residual[suspects] - np.nanmedian(windows, axis=(1, 2))
-            shown = np.abs(predicted - blurred(predicted, _DETAIL_SIGMA))[suspects]
-            spikes[suspects] = departures * ramp(
-                np.abs(departures) / (limit + 2 * _SPIKE * shown), 1, 2
-            )
+        excess = np.abs(residual - blurred(residual, _DETAIL_SIGMA))
+        if not (limit and (excess > limit * _SUSPECT).any()):
+            return spikes
+        limits = float(limit) + 2 * _SPIKE * np.abs(predicted - blurred(predicted, _DETAIL_SIGMA))
+        suspects = np.divmod(np.flatnonzero(excess > limits * _SUSPECT), values.shape[1])
+        departures = residual[suspects] - _medians(residual, suspects)
+        spikes[suspects] = departures * ramp(np.abs(departures) / limits[suspects], 1, 2)
         return spikes
+
+
+def _medians(image: Array, places: tuple[Array, Array]) -> Array:
+    """Of the valid values round each place. NumPy's `nanmedian` is five times slower."""
+    side = 2 * _MEDIAN_RADIUS + 1
+    padded = np.pad(image, _MEDIAN_RADIUS, constant_values=np.nan)
+    windows = np.sort(sliding_window_view(padded, (side, side))[places].reshape(-1, side**2))
+    counts, each = np.count_nonzero(~np.isnan(windows), axis=1), np.arange(len(windows))
+    return np.asarray((windows[each, (counts - 1) // 2] + windows[each, counts // 2]) / 2)

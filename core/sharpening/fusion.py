@@ -39,6 +39,7 @@ _NEARLY_LINEAR = (0.003, 0.02)  # shares of a band's detail that its slope leave
 # The variance of the change since another day, over that of its fine detail, if the cells explain
 # none of it. Unrelated details would give 2. Set on the Yanco pair.
 _CHANGED = 1.5
+_RESTORED_HALO = 8  # cells. More change the open scenes by under 2e-6 of their range
 _FITTED_CELLS = 100_000  # more change the error by under 0.2 %
 _FITTED_PATCH = 200  # cells
 _ASSESSED_VALUES = 2_000_000  # fine ones, from which the errors are foretold
@@ -83,10 +84,12 @@ class Fusion:
             fit_kriging((one[band] for one in residuals), "exponential", own, geometry)
             for band, own in enumerate(sensor.psfs)
         )
-        # The far ends of the two reaches carry too little weight to add up.
+        # The far ends of the reaches carry too little weight to add up.
         halo = max(
             local_gains.REACH + RADIUS + math.ceil(psf.reach), kriging_halo(sensor, geometry) + 4
         )
+        if not sensor.is_exact:
+            halo = _RESTORED_HALO
         model = cls(
             sensor,
             transforms,
@@ -158,8 +161,8 @@ class Fusion:
         departures = self.gains.departures(cells, seen)
         if self.intensity and self.shadings.any():
             shading = self.intensity.shading(cells) / float(self.gains.whitening[0, 0])
-            wanted = shading - self.gains.slopes[:, :, None] - departures[:, 0]
-            departures[:, 0] += self.shadings[:, None, None] * zeroed(wanted)
+            wanted = shading - self.gains.slopes.astype(np.float32)[:, :, None] - departures[:, 0]
+            departures[:, 0] += self.shadings.astype(np.float32)[:, None, None] * zeroed(wanted)
         return departures
 
     def _uncertainties(

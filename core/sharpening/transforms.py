@@ -39,7 +39,8 @@ class Transform:
     scale: float = 1.0
 
     def __call__(self, values: Array) -> Array:
-        values = np.clip(values, *self.limits)
+        if not self.limits[0] <= values.min() <= values.max() <= self.limits[1]:
+            values = np.clip(values, *self.limits)
         if self.kind in ("linear", "limited"):
             return values
         heights = (values - self.origin) / self.scale
@@ -94,8 +95,10 @@ class Transforms:
     def __call__(self, tile: Tile) -> Tile:
         if not self.by_covariate:
             return tile
-        pairs = zip(self.by_covariate.values(), tile.fine, strict=True)
-        return replace(tile, fine=np.array([transform(image) for transform, image in pairs]))
+        fine = np.empty_like(tile.fine)
+        for index, transform in self.by_covariate.items():
+            fine[index] = transform(tile.fine[index])
+        return replace(tile, fine=fine)
 
     def describe(self, covariates: Sequence[str]) -> Iterator[str]:
         for index, transform in self.by_covariate.items():

@@ -117,7 +117,8 @@ class TileTask:
         apart = group.geometry.nested and all(psf.kind == "box" for psf in model.sensor.psfs)
         floored = any(self.natural[one][0] == 0 for one in group.positions)
         bounded = floored or self.storage.bounds != UNBOUNDED
-        own = model.halo + (_BOUNDS_REACH if bounded and not apart else 0)
+        is_levelled = model.sensor.is_exact or reader.is_total  # else bounds only cut
+        own = model.halo + (_BOUNDS_REACH if bounded and is_levelled and not apart else 0)
         if group.true_grid:
             span = group.true_grid.span
             own = math.ceil(max(own + _OBLIQUE_MARGIN * span, _OBLIQUE_REACH * span))
