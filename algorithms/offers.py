@@ -41,7 +41,7 @@ def offer_removal(plugin: Path, left: Sequence[Path]) -> None:
         return
     size = sum(file.lstat().st_size for folder in folders for file in folder.rglob("*"))
     text = tr(
-        "Finescale is uninstalled. Its Python packages and its manual still take {size} MB:\n\n"
+        "Finescale is uninstalled. Its packages, compiled code and manual still take {size} MB:\n\n"
         "{folders}\n\nNothing else uses them. Keep them only if you will install Finescale again."
     ).format(size=max(round(size / 1e6), 1), folders="\n".join(map(str, folders)))
     if not ask(text, tr("Remove"), tr("Keep")):

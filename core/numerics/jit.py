@@ -1,16 +1,23 @@
 """The one way in which loops are compiled."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 
+from .kernel_cache import enable_caching
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No `parallel`: tiles run on threads already. No `nnan` or `ninf`: NaN marks nodata.
-_OPTIONS = {"nogil": True, "fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
+_OPTIONS = {
+    "nogil": True,
+    "fastmath": {"contract", "reassoc", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Function) -> Function:
@@ -19,10 +26,10 @@ def kernel(function: Function) -> Function:
     A kernel may only call kernels of its own file: the cache misses edits to other files.
     Nested hot loops run over `np.ndindex`: Debian 12's numba does not vectorise `range` there.
     """
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):
+        enable_caching(dispatcher)
+    return cast(Function, dispatcher)
 
 
 @contextmanager
