@@ -39,7 +39,7 @@ test-qgis:
 
 # The core tests run again on the oldest libraries that are supported, in two parts for two cores.
 test-oldest-methods:
-	$(QGIS_PYTEST) $(addprefix tests/core/,geostat fractions sensor sharpening zones mapping texture multipoint)
+	$(QGIS_PYTEST) $(addprefix tests/core/,numerics geostat fractions sensor sharpening zones mapping texture multipoint)
 
 test-oldest-files:
 	$(QGIS_PYTEST) $(addprefix tests/core/,raster engine prepare assessment test_arrays.py) \
