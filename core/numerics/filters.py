@@ -140,8 +140,10 @@ def filtered(
     result = np.empty(images.shape, images.dtype)
     if result.size:
         shape = (-1, *images.shape[-2:])
-        taps = (np.divide(one, math.fsum(one)).astype(images.dtype) for one in (down, across))
-        _convolve(np.ascontiguousarray(images).reshape(shape), *taps, result.reshape(shape))
+        rows, columns = (
+            np.divide(one, math.fsum(one)).astype(images.dtype) for one in (down, across)
+        )
+        _convolve(np.ascontiguousarray(images).reshape(shape), rows, columns, result.reshape(shape))
     return result
 
 
