@@ -9,12 +9,10 @@ from qgis.PyQt.QtWidgets import QMenu
 
 from . import TOOLS, manual
 from .base import icon_path
+from .tasks import TASKS, title_of
 from .words import tr
 
-_SECTIONS = (
-    ("pansharpen", "sharpenproduct", "downscale", "spm", "mps", "gaussiansr"),
-    ("demodata", "checkinstall"),
-)
+_SECTIONS = (TASKS, ("sharpenproduct", "gaussiansr"), ("demodata", "checkinstall"))
 
 
 def add_menu(iface: Any) -> QMenu:
@@ -22,8 +20,7 @@ def add_menu(iface: Any) -> QMenu:
     menu.setIcon(QIcon(icon_path("finescale")))
     for section in _SECTIONS:
         for tool in (tools[name] for name in section):
-            title = tr(tool.title).removesuffix(" (recommended)")
-            action = menu.addAction(QIcon(icon_path(tool.group.id)), f"{title}…")
+            action = menu.addAction(QIcon(icon_path(tool.group.id)), f"{title_of(tool)}…")
             action.triggered.connect(partial(_open_dialog, tool.id))
         menu.addSeparator()
     menu.addAction(tr("Manual")).triggered.connect(

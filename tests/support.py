@@ -1,11 +1,14 @@
 """Generated rasters, and slow but obvious versions of what the product computes."""
 
+import json
+import sys
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
 import rasterio
+from rasterio import features
 from rasterio.errors import NotGeoreferencedWarning
 from rasterio.transform import Affine
 from scipy import ndimage
@@ -18,6 +21,9 @@ LEFT, TOP = 500_000.0, 4_000_000.0
 UTM = "EPSG:32633"
 DATA = ROOT.parent / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real rasters are absent")
+needs_posix = pytest.mark.skipif(
+    sys.platform == "win32", reason="it needs signals, links or a shell"
+)
 
 
 class Log(Feedback):
@@ -192,3 +198,31 @@ def result_or_refusal(function, *arguments):
         return function(*arguments)
     except FinescaleError:
         return None
+
+
+def voronoi(shape, count, seed=0):
+    """Zones with the labels 0, 1, 2 and so on."""
+    seeds = np.full(shape, -1)
+    seeds.ravel()[np.random.default_rng(seed).choice(seeds.size, count, replace=False)] = range(
+        count
+    )
+    return seeds[tuple(ndimage.distance_transform_edt(seeds < 0, None, False, True))]
+
+
+def write_zones(path, shapes, values, crs=UTM):
+    """GeoJSON with the field 'value'. `shapes` are geometries, or labels on the usual grid."""
+    if isinstance(shapes, np.ndarray):
+        parts = [[] for _ in values]
+        transform = Affine(10, 0, LEFT, 0, -10, TOP)
+        for shape, label in features.shapes(shapes.astype(np.int32), transform=transform):
+            parts[int(label)].append(shape["coordinates"])
+        shapes = [{"type": "MultiPolygon", "coordinates": one} for one in parts]
+    items = [
+        {"type": "Feature", "properties": {"value": value}, "geometry": shape}
+        for shape, value in zip(shapes, np.array(values, object).tolist(), strict=True)
+    ]
+    named = {"type": "name", "properties": {"name": crs}}
+    Path(path).write_text(
+        json.dumps({"type": "FeatureCollection", "crs": named, "features": items})
+    )
+    return path

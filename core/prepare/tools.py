@@ -98,8 +98,8 @@ class DemoData:
     """`output` is the folder, and the others are the files in it."""
 
     output: Path
-    pan: Annotated[Path, Result("Panchromatic band", "raster", load=True)]
-    coarse: Annotated[Path, Result("Coarse spectral image", "raster", load=True)]
+    pan: Annotated[Path, Result("Panchromatic band", "raster")]
+    coarse: Annotated[Path, Result("Coarse spectral image", "raster")]
     truth: Annotated[Path, Result("True spectral image", "raster")]
     fractions: Annotated[Path, Result("Coarse class fractions", "raster")]
     landcover: Annotated[Path, Result("True land cover", "raster")]
@@ -116,6 +116,7 @@ class DemoData:
     texture_truth: Annotated[Path, Result("True texture", "raster")]
     people: Annotated[Path, Result("Coarse counts of people", "raster")]
     people_truth: Annotated[Path, Result("True counts of people", "raster")]
+    districts: Annotated[Path, Result("Polygons with counts of people", "file")]
     later: Annotated[Path, Result("Coarse spectral image of a later day", "raster")]
     later_truth: Annotated[Path, Result("True spectral image of that day", "raster")]
     flood: Annotated[Path, Result("Coarse share of flood water", "raster")]
@@ -253,8 +254,8 @@ def demodata(
     The coarse image and temperature are blurred, noisy and a little misregistered, as real ones
     are. It comes with the fine truth to compare the results with.
 
-    In QGIS it opens 'coarse' and 'pan':
-    try 'Pan-sharpen (recommended)' on them. The other tools' examples use its files.
+    In QGIS it opens one group of layers for each task under Raster > Finescale. The first layer
+    of a group is the one to make finer. The other tools' examples use the folder's other files.
 
     Examples
     --------
@@ -274,10 +275,11 @@ def installpackages(
     ] = False,
     feedback: Reporter | None = None,
 ) -> Installed:
-    """Downloads the Python packages that are missing or broken, with pip.
+    """Downloads the Python packages that are missing or broken, with pip, and checks them.
 
-    They go into a folder of your QGIS profile, and take about 120 MB. QGIS's own packages, numpy
-    and scipy above all, are left as they are. To undo it, delete the folder that the log names.
+    The download is up to 170 MB. They go into a folder of your QGIS profile, where they take up to
+    600 MB. QGIS's own packages, numpy and scipy above all, are left as they are. To undo it, delete
+    the folder that the log names. On the desktop, any tool offers this when it needs to.
 
     Examples
     --------

@@ -61,7 +61,8 @@ class Source:
         self._fingerprint = _fingerprint(dataset)
         refuse_unusable(dataset, self.label)
         refuse_rows_as_bands(dataset, self.label)
-        self.files = files_behind(dataset, self.location)
+        # As text: a Linux worker cannot unpickle a WindowsPath.
+        self._files = [str(file) for file in files_behind(dataset, self.location)]
         refuse_cut(dataset, self.files, self.label)
         self.tags = file_tags(dataset)
         imagery = {**self.tags, **dataset.tags(ns="IMAGERY")}
@@ -94,6 +95,11 @@ class Source:
             replace(band, kind=kind_of(band, self.grid.shape, partial(self._read_band, position)))
             for position, band in enumerate(self.bands)
         ]
+
+    @property
+    def files(self) -> list[Path]:
+        """Every local file that it reads."""
+        return [Path(file) for file in self._files]
 
     def close(self) -> None:
         self._handle.close()
@@ -226,7 +232,7 @@ class Source:
     def _decode(self, position: int, raw: Array, target: Array) -> None:
         band = self.bands[position]
         np.copyto(target, raw, casting="unsafe")
-        if raw.dtype.kind == "f":
+        if raw.dtype.kind == "f" and not -_HUGE < raw.min(initial=0) <= raw.max(initial=0) < _HUGE:
             np.copyto(target, np.nan, where=np.abs(raw) > _HUGE)
         if band.nodata is not None and not math.isnan(band.nodata):
             np.copyto(target, np.nan, where=raw == raw.dtype.type(band.nodata))
