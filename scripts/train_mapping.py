@@ -19,10 +19,10 @@ from .provenance import Training  # noqa: E402
 
 _SEED = 0
 _MAPS = 700
-_STEPS = 250_000
+_STEPS = 300_000
 _SAMPLES_PER_MAP = 8000
-_HIDDEN = 32  # units a layer; more gain little, and slow every run
-_EXACT_SHARE = 0.75  # of the maps
+_HIDDEN = 24  # units a layer; more gain little, and slow every run
+_EXACT_SHARE = 0.65  # of the maps
 _ZOOMS = (4, 8, 2, 4, 6, 3, 4, 5, 8)
 
 

@@ -39,7 +39,7 @@ _GAIN = 8  # between fractions and their units, at full strength
 _HALF_STRENGTH = 0.03  # an RMSE
 _GRID = Geometry.of_zoom((1, 1), 4)  # the ground's spectrum hardly depends on the zoom
 _FOOTPRINT_NUGGET = 0.02  # for the error of an estimated blur, per cell² of it
-_FAINT = (0.003, 0.02)  # sizes of flaws between which cleaning sets in: less than a pixel at zoom 4
+_FAINT = (0.003, 0.025)  # sizes of flaws, between which cleaning sets in
 # Smaller shares are dropped: they would cost time in every later step, and never win a pixel.
 _LEAST_SHARE = 0.006
 _MOST_NOISE = 6  # times the flaws' size. Larger shares stay, whatever the networks say

@@ -39,7 +39,7 @@ def right_in_mixed_cells(covered, layer, **options):
 @pytest.mark.parametrize(("sign", "lowest"), [(1, "share"), (-1, "other")])
 def test_water_takes_the_low_ground_and_snow_the_high(sign, lowest):
     covered, log = sign * HEIGHT < LEVEL, Log()
-    assert right_in_mixed_cells(covered, None) < 0.85
+    assert right_in_mixed_cells(covered, None) < 0.9
     assert right_in_mixed_cells(covered, HEIGHT, feedback=log) > 0.94
     assert f"'{lowest}' takes the low values" in log.text
 

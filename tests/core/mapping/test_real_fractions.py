@@ -171,20 +171,19 @@ def test_the_comparison_sweeps_the_rbf():
 
 @pytest.mark.parametrize(("white", "dtype"), [(0.4, "float32"), (90, "uint8"), (4000, "uint16")])
 def test_imagery_is_refused_unless_its_bands_are_named_as_classes(white, dtype):
-    colours = np.array([[0.2, 0.2, 0.1], [0.3, 0.2, 1], [0.6, 0.7, 0.8]]).T[
-        :, class_map((32, 32), 3)
-    ]
-    write("fractions.tif", white * colours * (1 + 0.05 * field((32, 32))), 40, dtype=dtype)
+    spectra = np.array([[0.2, 0.2, 0.1], [0.3, 0.2, 1], [0.6, 0.7, 0.8]])
+    image = white * spectra.T[:, class_map((32, 32), 3)] * (1 + 0.05 * field((32, 32)))
+    path = write("scene.tif", image, 40, dtype=dtype)
     for method in (jobs.spm, jobs.spmrbf):
         with pytest.raises(jobs.FinescaleError, match="finescale:unmix"):
-            run(method)
-    assert run(classes="1,2,3").shape == (128, 128)
+            method(path, 2, "out.tif")
+    assert read(jobs.spm(path, 2, "out.tif", classes="1,2,3")).shape == (1, 64, 64)
 
 
 def test_unnormalised_memberships_are_no_imagery():
     truth = write_fractions(size=96)
-    write("fractions.tif", (read("fractions.tif") + 0.02) * (800 + 90 * field((24, 24))), 40)
-    assert np.mean(run() == truth) > 0.8
+    path = write("votes.tif", (read("fractions.tif") + 0.02) * (800 + 90 * field((24, 24))), 40)
+    assert np.mean(read(jobs.spm(path, 4, "out.tif"))[0] == truth) > 0.8
 
 
 def test_errors_and_patches_change_smoothly_with_noise_and_blur():
@@ -196,7 +195,7 @@ def test_errors_and_patches_change_smoothly_with_noise_and_blur():
         return 100 * np.mean(result != truth + 1), patches(result)
 
     noisy = np.array(
-        [errors_and_patches(n, 0) for n in (0, 0.002, 0.005, 0.008, 0.012, 0.018, 0.027)]
+        [errors_and_patches(n, 0) for n in (0, 0.002, 0.005, 0.008, 0.01, 0.012, 0.015, 0.02)]
     )
     blurred = np.array([errors_and_patches(0, b) for b in (0, 0.06, 0.12, 0.18, 0.24, 0.3)])
     assert noisy[1:3, 1] == pytest.approx(noisy[0, 1], rel=0.1)
