@@ -43,6 +43,8 @@ def _block(text: str) -> str:
         tag = "ul" if text.startswith("-") else "ol"
         items = (f"<li>{_inline(item)}</li>" for item in _ITEM.split(text)[1:])
         return f"<{tag}>{''.join(items)}</{tag}>"
+    if introduced := re.search(r"(?<=:)\n(?=(-|1\.) )", text):
+        return _block(text[: introduced.start()]) + _block(text[introduced.end() :])
     return (
         f"<pre>{html.escape(text)}</pre>" if text.startswith("    ") else f"<p>{_inline(text)}</p>"
     )

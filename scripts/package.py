@@ -8,7 +8,7 @@ from pathlib import Path
 from .qgis_profile import ROOT
 
 _SHIPPED = (
-    "*.py", "metadata.txt", "LICENSE", "README.md", "algorithms/*.py",
+    "*.py", "metadata.txt", "LICENSE", "CITATION.cff", "README.md", "algorithms/*.py",
     "core/**/*.py", "core/**/*.json", "icons/*.svg", "models/*.model3", "docs/**/*.md",
     "docs/**/*.png", "i18n/*.qm",
 )  # fmt: skip
