@@ -4,7 +4,7 @@ from ..base.array_api import Images, on_arrays
 from ..base.options import RunOptions, Unpack
 from ..base.parameters import NumberList
 from ..base.shared_parameters import AutoPsfName
-from ..engine.array_files import array_files
+from ..inputs.array_files import array_files
 from . import tools
 from .results import ImageScores
 

@@ -113,3 +113,11 @@ class Variograms:
     """`semivariance` is an array of (band or class, x or y or all directions, lag from 1)."""
 
     semivariance: "Array"
+
+
+@dataclass(frozen=True)
+class Checked:
+    """What the check found."""
+
+    status: Annotated[str, Result("'ready', or what is wrong", "text")]
+    problems: Annotated[int, Result("Number of problems")]

@@ -1,7 +1,7 @@
 """The Assess group: quality measures, and comparisons of methods."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Literal
 
@@ -19,13 +19,13 @@ from ..base.shared_parameters import (
     VariableName,
     Zoom,
 )
-from ..base.tool import ASSESS, SETUP, Result, tool, tools_in
+from ..base.tool import ASSESS, SETUP, tool, tools_in
 from ..mapping import tools as mapping
 from ..multipoint.tools import ZHANG_2017
 from ..sharpening import tools as downscale
 from ..sharpening.classical import tools as classical
 from ..sharpening.parameters import Fine
-from .results import Comparison, ImageScores, MapScores, SimulationScores, Variograms
+from .results import Checked, Comparison, ImageScores, MapScores, SimulationScores, Variograms
 
 _WALD = "Wald et al. (1997). Photogrammetric Engineering and Remote Sensing 63, 691-699."
 
@@ -357,14 +357,6 @@ def variogram(
     from .jobs import variograms
 
     return variograms.variogram(image, lags, variable == "categorical", output, plot)
-
-
-@dataclass(frozen=True)
-class Checked:
-    """What the check found."""
-
-    status: Annotated[str, Result("'ready', or what is wrong", "text")]
-    problems: Annotated[int, Result("Number of problems")]
 
 
 @tool("Check the installation", SETUP, tags="diagnose,versions,self-test")

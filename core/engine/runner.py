@@ -19,6 +19,7 @@ from ..base.verdict import Verdict
 from ..numerics.jit import noticing_compilation
 from ..numerics.tile import Array, Window
 from ..raster.block_cache import cache_needed, limited_cache
+from ..raster.choosing import Aside, Selection, without_quality
 from ..raster.creation_options import parse_creation_options
 from ..raster.encoding import Encoding
 from ..raster.grid import Grid
@@ -30,7 +31,6 @@ from ..raster.replacing import stale_sidecars
 from ..raster.source import Source
 from ..raster.staging import Staged, is_among, publish_all, refuse_text_over_data
 from ..raster.writer import Writer
-from .choosing import Aside, Selection, without_quality
 from .cluster import Cluster, Remote
 from .pool import Pending, Pool, Threads, cores, serial_blas
 

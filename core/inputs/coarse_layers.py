@@ -7,9 +7,9 @@ import numpy as np
 
 from ..base.errors import FinescaleError
 from ..base.layer import Inputs
-from ..engine.choosing import without_quality
 from ..engine.runner import Run
 from ..numerics.tile import Array
+from ..raster.choosing import without_quality
 from ..raster.enlargement import Repeats, at_own_resolution, by_enlargement
 from ..raster.selection import of_positions
 from ..raster.shared_bands import is_enlarged, single_bands, twins

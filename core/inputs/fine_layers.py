@@ -4,8 +4,8 @@ import contextlib
 
 from ..base.errors import FinescaleError
 from ..base.layer import Inputs
-from ..engine.choosing import without_quality
 from ..engine.runner import Run
+from ..raster.choosing import without_quality
 from ..raster.kinds import MOST_STYLED_CLASSES
 from ..raster.legend import Legend
 from ..raster.source import Source

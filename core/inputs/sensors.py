@@ -11,13 +11,13 @@ from ..base.layer import Band
 from ..base.parameters import NumberList, numbers
 from ..engine.runner import Run
 from ..geostat.psf import Psf, band_psfs
-from ..geostat.slope_prior import SlopePrior
 from ..numerics.tile import Array, Tile
 from ..raster.scene import Group, Scene
 from ..raster.stack import Stack
 from ..sensor.fit import Findings, fit_sensor
 from ..sensor.known import Recognised, recognise
 from ..sensor.prior import Known
+from ..trend.slope_prior import SlopePrior
 from .imagery import is_imagery
 from .sensor_report import report_findings
 

@@ -11,11 +11,11 @@ from ..base.errors import FinescaleError
 from ..engine.runner import Run
 from ..geostat.psf import BOX
 from ..geostat.sensor import Sensor
-from ..geostat.slope_prior import SlopePrior
 from ..numerics.filters import ramp
 from ..numerics.regression import Moments
 from ..numerics.tile import Array, Tile, patches
 from ..raster.scene import Group, Scene
+from ..trend.slope_prior import SlopePrior
 from .misfit import listed
 
 _CELLS = 20_000  # of the sample

@@ -6,7 +6,7 @@ from ..base.array_api import Image, Images, on_arrays
 from ..base.options import RunOptions, Unpack
 from ..base.parameters import NumberList
 from ..base.shared_parameters import AutoPsfName, CoherenceName, VariableName
-from ..engine.array_files import array_files
+from ..inputs.array_files import array_files
 from . import tools
 
 

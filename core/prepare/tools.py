@@ -1,6 +1,6 @@
 """The Prepare group, which makes inputs for the other tools, and the Set-up group."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -19,7 +19,8 @@ from ..base.parameters import (
     Table,
 )
 from ..base.shared_parameters import PSF, DataType, Mtf, PsfName, Quantity, Seed, Zoom
-from ..base.tool import PREPARE, SETUP, Result, tool
+from ..base.tool import PREPARE, SETUP, tool
+from .results import DemoData, Installed, Unmixed
 
 _Like = Annotated[
     Inputs,
@@ -64,51 +65,6 @@ _ClassField = Annotated[
 _Rmse = Annotated[
     FilePath, RasterOutput("RMSE", "Each pixel's misfit. It is high where a class is missing.")
 ]
-
-
-@dataclass(frozen=True)
-class Unmixed:
-    """`output` is the fractions' path."""
-
-    output: Path
-    mean_rmse: Annotated[float, Result("Mean misfit of the mixtures, in the image's units")]
-
-
-@dataclass(frozen=True)
-class DemoData:
-    """`output` is the folder, and the others are the files in it."""
-
-    output: Path
-    pan: Annotated[Path, Result("Panchromatic band", "raster")]
-    coarse: Annotated[Path, Result("Coarse spectral image", "raster")]
-    truth: Annotated[Path, Result("True spectral image", "raster")]
-    fractions: Annotated[Path, Result("Coarse class fractions", "raster")]
-    landcover: Annotated[Path, Result("True land cover", "raster")]
-    endmember_table: Annotated[Path, Result("Endmembers", "file")]
-    temperature: Annotated[Path, Result("Coarse temperature", "raster")]
-    ndvi: Annotated[Path, Result("NDVI", "raster")]
-    elevation: Annotated[Path, Result("Elevation", "raster")]
-    temperature_truth: Annotated[Path, Result("True temperature", "raster")]
-    channels: Annotated[Path, Result("Coarse share of channels", "raster")]
-    channels_training: Annotated[Path, Result("Training image of channels", "raster")]
-    channels_truth: Annotated[Path, Result("True channels", "raster")]
-    texture: Annotated[Path, Result("Coarse texture", "raster")]
-    texture_reference: Annotated[Path, Result("Reference texture", "raster")]
-    texture_truth: Annotated[Path, Result("True texture", "raster")]
-    people: Annotated[Path, Result("Coarse counts of people", "raster")]
-    people_truth: Annotated[Path, Result("True counts of people", "raster")]
-    districts: Annotated[Path, Result("Polygons with counts of people", "file")]
-    later: Annotated[Path, Result("Coarse spectral image of a later day", "raster")]
-    later_truth: Annotated[Path, Result("True spectral image of that day", "raster")]
-    product: Annotated[Path, Result("Folder of a Landsat product", "file")]
-    sentinel2: Annotated[Path, Result("Folder of a Sentinel-2 product", "file")]
-
-
-@dataclass(frozen=True)
-class Installed:
-    """What pip did."""
-
-    installed: Annotated[str, Result("The packages that were installed", "text")]
 
 
 @tool("Degrade to a coarser grid", PREPARE, tags="aggregate,average,blur,upscaling,wald")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, linalg
 
-from ..geostat.details import typical_sizes
+from ..numerics.details import typical_sizes
 from ..numerics.filters import blurred, correlated
 from ..numerics.regression import mixed
 from ..numerics.tile import Array, Geometry

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..geostat.psf import BOX
-from ..geostat.slope_prior import SlopePrior
 from ..numerics.filters import ramp
 from ..numerics.tile import Tile, patches
+from ..trend.slope_prior import SlopePrior
 from .apportioning import Shares, apportioned
 from .coherent_psf import HARMLESS, Projection
 from .drift import Drift

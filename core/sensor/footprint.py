@@ -8,10 +8,10 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..geostat.psf import BOX, Psf, rounded_gaussian
-from ..geostat.spectra import ALIASES, SIDE, aliased_spectrum
 from ..numerics.filters import blur_and_shift_taps, valid_mean
 from ..numerics.separable import Separable, band_matrix, row_sums, scale_rows
 from ..numerics.tile import Array, Axis, Geometry, widened
+from .spectra import ALIASES, SIDE, aliased_spectrum
 
 Pair = tuple[float, float]  # down, across
 

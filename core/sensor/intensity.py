@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize
 
-from ..geostat.details import black_and_spread, common_details, contrast_weights, typical_sizes
+from ..numerics.details import black_and_spread, common_details, contrast_weights, typical_sizes
 from ..numerics.filters import blurred, blurred_each, detail, ramp, zeroed
 from ..numerics.regression import Moments, mixed, reciprocal
 from ..numerics.tile import Array, pooled

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base.cancelling import checkpoint
-from ..geostat.details import common_details, contrast_weights, typical_sizes
+from ..numerics.details import common_details, contrast_weights, typical_sizes
 from ..numerics.filters import blurred, detail, with_holes_of
 from ..numerics.regression import REDUNDANCY, Moments, Regression, mixed, reciprocal
 from ..numerics.tile import Array, Tile

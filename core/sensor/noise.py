@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from ..geostat.spectra import MIDDLE, OUTER, ring_means, ring_spectra
 from ..numerics.filters import ramp
 from ..numerics.tile import Array, Geometry
 from .footprint import Footprint, cross_spectrum
+from .spectra import MIDDLE, OUTER, ring_means, ring_spectra
 
 # The values that are tried. A nugget is a noise variance, in units of the unblurred ground's power
 # at the Nyquist frequency.

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from ..geostat.psf import Psf
-from ..geostat.slope_prior import SlopePrior
 from ..numerics.tile import Array
+from ..trend.slope_prior import SlopePrior
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geostat.gains import Gains
 from ..geostat.psf import BOX
 from ..geostat.sensor import Sensor
-from ..geostat.slope_prior import SlopePrior
 from ..numerics.filters import blur_and_shift_taps, filled, filtered, ramp, with_holes_of
 from ..numerics.regression import mixed
 from ..numerics.tile import Array, Tile
+from ..trend.gains import Gains
+from ..trend.slope_prior import SlopePrior
 from .drift import Drift, share_in_place
 from .footprint import CLEAR_COVER, Footprint, Pair, as_pair
 from .spikes import Spikes

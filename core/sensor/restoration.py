@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..geostat.gains import Gains
 from ..geostat.psf import BOX
 from ..geostat.sensor import Sensor
 from ..numerics.filters import detail, filled, with_holes_of, zeroed
 from ..numerics.regression import mixed
 from ..numerics.tile import Array, Geometry, Tile
+from ..trend.gains import Gains
 from . import block_kriging
 from . import intensity as intensities
 from .block_kriging import BlockKriging

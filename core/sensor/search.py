@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from ..geostat.details import common_details
+from ..numerics.details import common_details
 from ..numerics.filters import blurred, zeroed
 from ..numerics.tile import Array, Tile
 from .footprint import CLEAR_COVER, Footprint

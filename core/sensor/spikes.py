@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..geostat.details import typical_sizes
+from ..numerics.details import typical_sizes
 from ..numerics.filters import blurred, detail, ramp
 from ..numerics.regression import reciprocal
 from ..numerics.tile import Array

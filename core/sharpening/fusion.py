@@ -13,8 +13,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base.cancelling import checkpoint
-from ..geostat import gains as local_gains
-from ..geostat.gains import Gains
 from ..geostat.interpolators import fit_kriging, interpolating_kriging
 from ..geostat.kriging import RADIUS, Kriging
 from ..geostat.psf import Psf
@@ -27,6 +25,8 @@ from ..sensor.fit import Findings
 from ..sensor.intensity import Intensity
 from ..sensor.model import SensorModel
 from ..sensor.spikes import Spikes
+from ..trend import gains as local_gains
+from ..trend.gains import Gains
 from .atprk import VARIANCE, CoherenceCorrection, kriging_halo, masked_like
 from .method import OUTPUT
 from .transforms import Transforms

@@ -336,7 +336,9 @@ def sharpenproducts(
     from .jobs import batch
 
     settings = {"mask_clouds": mask_clouds, "coherence": coherence, "lower": lower}
-    return batch.sharpenproducts(products, output, replace, {**settings, "data_type": data_type})
+    return batch.sharpenproducts(
+        sharpenproduct, products, output, replace, {**settings, "data_type": data_type}
+    )
 
 
 @tool("Regression kriging (ATPRK)", DOWNSCALE, citation=_WANG_2016, tags=f"{_TAGS},area-to-point")

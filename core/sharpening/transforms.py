@@ -9,10 +9,10 @@ import numpy as np
 from ..base.cancelling import checkpoint
 from ..geostat.psf import BOX
 from ..geostat.sensor import Sensor
-from ..geostat.slope_prior import SlopePrior
 from ..numerics.filters import detail, with_holes_of
 from ..numerics.regression import Moments, Regression
 from ..numerics.tile import Array, Tile, patches, pooled
+from ..trend.slope_prior import SlopePrior
 
 _CELLS = 12_000  # of the sample
 _PATCH = 88  # cells

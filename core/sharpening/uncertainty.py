@@ -16,7 +16,10 @@ import numpy as np
 from scipy import fft
 
 from ..geostat.psf import Psf
-from ..geostat.spectra import (
+from ..numerics.filters import blurred, filled, high_pass, interpolator, linear, zeroed
+from ..numerics.regression import FLAT, reciprocal
+from ..numerics.tile import Array, Geometry
+from ..sensor.spectra import (
     ALIASES,
     SIDE,
     aliased_spectrum,
@@ -24,9 +27,6 @@ from ..geostat.spectra import (
     ring_means,
     ring_spectra,
 )
-from ..numerics.filters import blurred, filled, high_pass, interpolator, linear, zeroed
-from ..numerics.regression import FLAT, reciprocal
-from ..numerics.tile import Array, Geometry
 
 _FEWEST_CELLS = 30
 # These were fitted to the real errors on the open variables.

@@ -4,7 +4,7 @@ from ..base.array_api import Image, Images, on_arrays
 from ..base.options import RunOptions, Unpack
 from ..base.parameters import NumberList
 from ..base.shared_parameters import CoherenceName
-from ..engine.array_files import array_files
+from ..inputs.array_files import array_files
 from . import tools
 
 

@@ -1,14 +1,12 @@
 """The Gaussian texture tool of the Simulate group."""
 
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 from typing import Annotated, Literal
 
 from ..base.layer import FilePath, Inputs
 from ..base.options import Options, Unpack
 from ..base.parameters import Choice, Flag, Number, NumberList, Raster, RasterOutput
 from ..base.shared_parameters import (
-    COHERENCE_ERROR,
     MTF,
     PSF,
     Coarse,
@@ -22,7 +20,8 @@ from ..base.shared_parameters import (
     Seed,
     Upper,
 )
-from ..base.tool import SIMULATE, Result, tool
+from ..base.tool import SIMULATE, tool
+from .results import Textured
 
 _Reference = Annotated[
     Inputs,
@@ -94,17 +93,6 @@ _Innovation = Annotated[
     FilePath, RasterOutput("Innovation", "Each realization less the kriging component.")
 ]
 _Variance = Annotated[FilePath, RasterOutput("Variance", "The realizations' theoretical variance.")]
-
-
-@dataclass(frozen=True)
-class Textured:
-    """`output` is the realizations' path."""
-
-    output: Path
-    coherence_error: Annotated[float, COHERENCE_ERROR]
-    contrast_ratio: Annotated[
-        float, Result("Contrast of the coarse image over the degraded reference's")
-    ]
 
 
 @tool(

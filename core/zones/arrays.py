@@ -10,7 +10,7 @@ from ..base.errors import FinescaleError
 from ..base.layer import Features
 from ..base.options import RunOptions, Unpack
 from ..base.shared_parameters import QuantityName
-from ..engine.array_files import array_files
+from ..inputs.array_files import array_files
 from ..raster.zones import traced
 from . import tools
 

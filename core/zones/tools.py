@@ -1,14 +1,14 @@
 """The tool that spreads values on polygons over pixels."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
 from ..base.layer import Features, FilePath, Inputs, Zones
 from ..base.options import AREA, WRITING, Options, Unpack
 from ..base.parameters import Choice, Field, Number, RasterOutput, Rasters, ValuedPolygons
-from ..base.shared_parameters import COHERENCE_ERROR, Lower, QuantityName, Upper
-from ..base.tool import DOWNSCALE, Result, tool
+from ..base.shared_parameters import Lower, QuantityName, Upper
+from ..base.tool import DOWNSCALE, tool
+from .results import Disaggregated
 
 _Zones = Annotated[
     FilePath | Features | Zones,
@@ -67,19 +67,6 @@ _Variance = Annotated[
         "nine pixels of ten. It is empty with fewer than six polygons.",
     ),
 ]
-
-
-@dataclass(frozen=True)
-class Disaggregated:
-    """`output` is the result's path. The errors are None with fewer than six polygons."""
-
-    output: Path
-    coherence_error: Annotated[float, COHERENCE_ERROR]
-    expected_error: Annotated[
-        float | None,
-        Result("Error on splitting merged neighbours: percent of a total misplaced, or RMSE"),
-    ]
-    even_error: Annotated[float | None, Result("The same error of even spreading")]
 
 
 @tool(

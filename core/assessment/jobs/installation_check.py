@@ -7,7 +7,7 @@ from ...base.feedback import Feedback
 from ...base.version import VERSION
 from ...setup import private_folder
 from ...setup.requirements import INSTRUCTIONS, REQUIRED, Package, has_dask
-from ..tools import Checked
+from ..results import Checked
 
 
 def checkinstall(feedback: Feedback) -> Checked:

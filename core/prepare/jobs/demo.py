@@ -19,7 +19,7 @@ from ...raster.zones import traced
 from ..demo.camera import Camera
 from ..demo.fields import channels, ripples
 from ..demo.landscape import BANDS, BUILT, CLASS_COLOURS, CLASS_NAMES, SPECTRA, Landscape
-from ..tools import DemoData
+from ..results import DemoData
 from .demo_product import write_product
 from .demo_sentinel2 import write_sentinel2
 

@@ -12,7 +12,7 @@ from ...base.tool import error_for
 from ...setup import private_folder
 from ...setup.requirements import MODULES, REQUIRED, faulty_packages, has_dask
 from .. import pip
-from ..tools import Installed
+from ..results import Installed
 
 _NEVER_REPLACED = ("numpy", "scipy")
 

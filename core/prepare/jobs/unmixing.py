@@ -21,7 +21,7 @@ from ...raster.selection import of_positions
 from ...raster.stack import Stack, working_dtype
 from ...raster.vectors import Shape, as_features, bounding_window, inside, placed
 from ..endmember_table import read_endmembers
-from ..tools import Unmixed
+from ..results import Unmixed
 from ..unmixing import are_independent, unmix_pixels
 from ..unmixing_checks import better_units, fraction_errors
 

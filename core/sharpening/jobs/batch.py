@@ -1,7 +1,7 @@
 """Sharpens a folder of products. On a cluster, each is fitted and written by one worker."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,6 @@ from ...raster.opening import as_seen_here
 from ...raster.products.search import products_in
 from ...raster.provenance import as_recorded, recorded_parameters
 from ...raster.vectors import as_features, is_vector
-from .. import tools
 from ..parameters import Batch
 
 _OWN = ("feedback", "scheduler")
@@ -26,8 +25,13 @@ _PREVIEW = ("extent", "area", "bands")
 
 
 def sharpenproducts(
-    products: FilePath, output: FilePath, replace: bool, settings: Mapping[str, Any]
+    sharpen: Callable[..., object],
+    products: FilePath,
+    output: FilePath,
+    replace: bool,
+    settings: Mapping[str, Any],
 ) -> Batch:
+    """Calls `sharpen`, the tool for one product, with these `settings` on each that is to do."""
     found, folder = products_in(Path(products)), Path(output).absolute()
     if not found:
         raise FinescaleError(
@@ -43,7 +47,7 @@ def sharpenproducts(
         options = {k: _portable(k, v) for k, v in call.options.items() if k not in _OWN}
         if run.is_remote:  # a worker's threads each take a product. This machine's all work on one
             options["threads"] = 1
-        task = _Task({**settings, **options}, owner)
+        task = _Task(sharpen, {**settings, **options}, owner)
         pairs = [(str(found[name]), str(stacks[name])) for name in names]
         for name, (warnings, error) in zip(
             names, run.map(task, pairs, 0.99, math.inf), strict=True
@@ -107,6 +111,7 @@ class _Noting(Silent):
 
 @dataclass(frozen=True)
 class _Task:
+    sharpen: Callable[..., object]
     settings: Mapping[str, Any]
     owner: str
 
@@ -116,7 +121,7 @@ class _Task:
         feedback = _Noting()
         try:
             with owned_by(self.owner):
-                tools.sharpenproduct(product, output, **self.settings, feedback=feedback)
+                self.sharpen(product, output, **self.settings, feedback=feedback)
         except FinescaleError as error:
             return feedback.warnings, str(error)
         return feedback.warnings, ""

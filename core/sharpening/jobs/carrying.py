@@ -7,8 +7,8 @@ from typing import TypeVar
 import numpy as np
 
 from ...base.layer import Band
-from ...engine.choosing import Aside
 from ...numerics.tile import Array, Window
+from ...raster.choosing import Aside
 from ...raster.directions import rewind
 from ...raster.encoding import Encoding
 from ...raster.grid import Grid

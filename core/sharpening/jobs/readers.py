@@ -11,9 +11,9 @@ import numpy as np
 from ...base.errors import FinescaleError
 from ...engine.runner import Run
 from ...engine.sampling import sample_with
-from ...geostat.gaps import Gaps
 from ...geostat.regridding import Regridding
 from ...raster.scene import Group, Scene
+from ..gaps import Gaps
 from .reading import Reader, Sampled
 
 _PAN = re.compile(r"(?<![a-z])pan(chromatic)?(?![a-z])")

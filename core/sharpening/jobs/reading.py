@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...geostat import gaps as gap_filling
-from ...geostat.gaps import Gaps
 from ...geostat.oblique import ObliqueOverlay
 from ...geostat.overlay import Overlay, ParallelOverlay
 from ...geostat.psf import BOX
@@ -17,6 +15,8 @@ from ...geostat.totals import Totals
 from ...numerics.tile import Array, Geometry, Tile, Window
 from ...raster.scene import Group, Scene
 from ...raster.stack import Stack
+from .. import gaps as gap_filling
+from ..gaps import Gaps
 
 _FITTED_COVER = 0.5  # of a nested cell. With less on true cells, it is mostly extrapolated
 _REGRIDDING_REACH = 2  # true cells: the margin that leaves a sample's edge nearly right

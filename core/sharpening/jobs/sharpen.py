@@ -8,7 +8,6 @@ import numpy as np
 
 from ...base.layer import FilePath, Inputs
 from ...engine.runner import Run
-from ...geostat.slope_prior import SlopePrior
 from ...inputs.outputs import Product
 from ...inputs.sensor_report import compass
 from ...inputs.sensors import SensorChoice
@@ -17,6 +16,7 @@ from ...inputs.storage import Storage
 from ...numerics.tile import Array, Tile
 from ...raster.scene import Group, Scene
 from ...sensor.fit import Findings
+from ...trend.slope_prior import SlopePrior
 from ..atprk import VARIANCE
 from ..fusion import Fusion
 from ..parameters import Sharpened

@@ -28,7 +28,7 @@ from ...raster.writer import Writer
 from .. import roughness
 from ..model import TextureModel, default_window
 from ..operator import Operator
-from ..tools import Textured
+from ..results import Textured
 from .task import TextureTask, write_textures
 
 _MOST_WHOLE_BYTES = 2e9

@@ -5,9 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from finescale.core.geostat.gains import Gains
 from finescale.core.geostat.psf import Psf
-from finescale.core.geostat.slope_prior import SlopePrior
 from finescale.core.numerics.filters import blur_and_shift_taps
 from finescale.core.numerics.tile import Geometry, Tile
 from finescale.core.sensor.block_kriging import BlockKriging
@@ -15,6 +13,8 @@ from finescale.core.sensor.footprint import Footprint
 from finescale.core.sensor.ground import Ground, pan_noise
 from finescale.core.sensor.matching import match
 from finescale.core.sensor.noise import Noise
+from finescale.core.trend.gains import Gains
+from finescale.core.trend.slope_prior import SlopePrior
 from support import block_mean, field
 
 GRID = Geometry.of_zoom((96, 96), 4)

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..numerics.details import black_and_spread
 from ..numerics.filters import blurred_each, with_holes_of, zeroed
 from ..numerics.regression import Moments, reciprocal
 from ..numerics.tile import Array, pooled
-from .details import black_and_spread
 
 # Tuned on simulated sensors over half of the open pairs.
 _SIGMA = 0.6  # cells

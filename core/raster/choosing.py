@@ -8,12 +8,12 @@ from typing import Any
 from ..base.errors import FinescaleError
 from ..base.feedback import Feedback
 from ..base.layer import Area, Features, Inputs
-from ..raster.layer_lists import once_each, refuse_tiles
-from ..raster.masks import masked
-from ..raster.selection import chosen_positions, of_positions, searchable_name, within
-from ..raster.source import Source
-from ..raster.study_area import cropped_to
-from ..raster.vectors import as_features, is_vector
+from .layer_lists import once_each, refuse_tiles
+from .masks import masked
+from .selection import chosen_positions, of_positions, searchable_name, within
+from .source import Source
+from .study_area import cropped_to
+from .vectors import as_features, is_vector
 
 Aside = Mapping[int, Source]  # single bands, by their place among all
 

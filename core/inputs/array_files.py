@@ -12,10 +12,10 @@ import numpy as np
 from ..base.errors import FinescaleError
 from ..base.feedback import Silent
 from ..base.layer import Band, Layer
+from ..engine.scratch import Scratch, scratch_folder
 from ..numerics.tile import Array
 from ..raster.grid import Grid
 from ..raster.source import Source
-from .scratch import Scratch, scratch_folder
 
 _PIXEL = 10.0  # any size but one, which GDAL takes for no georeferencing
 _IRREGULAR = 0.01  # of a step between coordinates

@@ -13,11 +13,11 @@ import numpy as np
 from scipy import ndimage
 
 from ..base.cancelling import checkpoint
+from ..geostat.psf import BOX
+from ..geostat.sensor import Sensor
 from ..numerics.filters import gaussian_taps, interpolator, linear, smoothed
 from ..numerics.regression import Moments, reciprocal
 from ..numerics.tile import Array, Geometry, Tile, pooled
-from .psf import BOX
-from .sensor import Sensor
 
 REACH = 8  # cells
 # Deviations of the Gaussians that interpolate, from wide to narrow.

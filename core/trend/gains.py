@@ -14,11 +14,11 @@ from functools import partial
 
 import numpy as np
 
+from ..numerics.details import common_details, contrast_weights
 from ..numerics.filters import detail, gaussian_taps, smoothed, with_holes_of, zeroed
 from ..numerics.regression import Moments, mixed, most_telling, reciprocal, solve_each
 from ..numerics.tile import Array, pooled
 from .colours import Colours
-from .details import common_details, contrast_weights
 from .slope_prior import SlopePrior
 
 # These were tuned on half of the open pairs and variables. Sigmas are in cells.

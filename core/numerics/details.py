@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..numerics.filters import blurred, detail, with_holes_of, zeroed
-from ..numerics.regression import FLAT, reciprocal
-from ..numerics.tile import Array, pooled
+from .filters import blurred, detail, with_holes_of, zeroed
+from .regression import FLAT, reciprocal
+from .tile import Array, pooled
 
 _CONTRAST_SIGMA = 1.5  # cells: about the span of one edge
 _EXTREME = 0.002  # the share of the values at each end that may be outliers
