@@ -21,7 +21,7 @@ from ...raster.stack import Stack, working_dtype
 from ...raster.vectors import as_features
 from ..endmember_table import read_endmembers
 from ..mixing import ClassSpectra, Mixing, classes_by_name
-from ..tools import Unmixed
+from ..results import Unmixed
 from ..unmixing_checks import better_units, fraction_covariance
 from .training_pixels import read_classes
 
