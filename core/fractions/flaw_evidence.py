@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..geostat.spectra import ring_spectra
 from ..numerics.tile import Array
+from ..sensor.spectra import ring_spectra
 
 ZERO = 1e-3  # a share below which a class counts as absent
 _MOST_WINDOWS = 40_000
