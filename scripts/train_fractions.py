@@ -28,6 +28,8 @@ from .provenance import Training  # noqa: E402
 _SEED = 0
 _MAPS = 1500
 _STEPS = 180_000
+_GUIDED_MAPS = 700  # with an older map, less is left to learn
+_GUIDED_STEPS = 100_000
 _VIEWS_PER_MAP = 8  # of which a quarter are exact
 _SAMPLES_PER_MAP = 3000
 _CLEANING_UNITS = 48  # a layer
@@ -96,19 +98,24 @@ def _drawn(rng: np.random.Generator, wanted: Image, state: Cleaning) -> tuple[Im
 
 
 def main(names: Sequence[str]) -> None:
-    trainers: dict[str, Callable[..., list[Network]]] = {
-        "flaws": train_estimator,
-        "cleaning": train_cleaner,
-        "cleaning_with_older_map": partial(train_cleaner, guided=True),
+    trainers: dict[str, tuple[Callable[..., list[Network]], int, int]] = {
+        "flaws": (train_estimator, _MAPS, _STEPS),
+        "cleaning": (train_cleaner, _MAPS, _STEPS),
+        "cleaning_with_older_map": (
+            partial(train_cleaner, guided=True),
+            _GUIDED_MAPS,
+            _GUIDED_STEPS,
+        ),
     }
     if unknown := set(names) - set(trainers):
         raise SystemExit(f"There is no network {unknown.pop()}. Choose from {', '.join(trainers)}.")
     training, rng = Training.begin("scripts.train_fractions", _SEED), np.random.default_rng(_SEED)
-    maps = [generated_map(rng).astype(np.uint8) for _ in range(_MAPS)]
-    for number, (name, train) in enumerate(trainers.items(), start=1):
+    maps: list[Image] = []
+    for number, (name, (train, count, steps)) in enumerate(trainers.items(), start=1):
         if name in (names or trainers):
+            maps += [generated_map(rng).astype(np.uint8) for _ in range(count - len(maps))]
             # Each has its own stream, so that it comes out the same when it is trained alone.
-            networks = train(np.random.default_rng((_SEED, number)), maps, _STEPS)
+            networks = train(np.random.default_rng((_SEED, number)), maps[:count], steps)
             training.save(WEIGHTS.with_name(f"{name}.json"), networks)
 
 
