@@ -25,10 +25,10 @@ HELD_OUT = {
     "ellipses": "mps/ellipses/ellipses.tif",
     "meanders": "mps/meanders/meanders.tif",
 }
-NOISES = (0, 0.02, 0.05, 0.1, 0.15, 0.2)
+NOISES = (0, 0.02, 0.05, 0.1, 0.2)
 MTFS = (None, 0.3, 0.15)
 FAINT = 0.005
-_SIDE = 320
+_SIDE = 240
 
 
 def main(data: Path, folder: Path) -> None:

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,8 @@ from finescale.core import jobs
 from .real_fractions import ZOOM, Case, correct, mapped, unmixed_cases
 from .tables import print_table
 
-_DRAWS = 6  # of the polygons
+_REAL_IMAGES = 4  # the demo follows them
+_DRAWS = 4  # of the polygons
 _HEADER = [
     "image",
     "table",
@@ -25,7 +27,7 @@ _HEADER = [
 
 
 def main(data: Path, folder: Path) -> None:
-    rows = (row(case, folder) for case in unmixed_cases(data, folder))
+    rows = (row(case, folder) for case in islice(unmixed_cases(data, folder), _REAL_IMAGES))
     print_table("Percent right by cubic interpolation, and by `spm`", _HEADER, rows)
 
 
