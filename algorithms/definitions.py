@@ -31,6 +31,7 @@ from .words import tr
 
 _FILTERS = {"csv": "CSV files (*.csv)", "html": "HTML files (*.html)"}
 _PRODUCTS = "Products (*.zip *.tar *.tar.gz MTD_MSIL*.xml *_MTL.*);;All files (*)"
+_WEIGHTS = "Weights (*.safetensors);;All files (*)"
 _RESULTS = {
     "number": QgsProcessingOutputNumber,
     "text": QgsProcessingOutputString,
@@ -95,6 +96,8 @@ def _create(parameter: Parameter) -> QgsProcessingParameterDefinition:
             return QgsProcessingParameterFeatureSource(*names, [source.TypeVectorPolygon])
         case kinds.Table():
             return QgsProcessingParameterFile(*names, fileFilter="Tables (*.csv *.tsv *.txt)")
+        case kinds.Weights():
+            return QgsProcessingParameterFile(*names, fileFilter=_WEIGHTS)
         case kinds.RasterOutput():
             return QgsProcessingParameterRasterDestination(*names, None, optional, not optional)
         case kinds.FileOutput() as kind:

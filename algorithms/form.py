@@ -81,7 +81,7 @@ class Form(NamedTuple):
                 if isinstance(parameter.kind, kinds.ValuedPolygons):
                     return read_zones(source, self.get("String", parameter.kind.field.upper()))
                 return read_features(source)
-            case kinds.Table() | kinds.Delivery():
+            case kinds.Table() | kinds.Weights() | kinds.Delivery():
                 return self.get("File", key)
             case kinds.Flag():
                 return self.get("Boolean", key)

@@ -17,7 +17,7 @@ _GUIDES = {
     "downscale": "[real sensors](sensors.md), [measured variables](variables.md), "
     "[polygons](polygons.md), [products](products.md), [the methods](sharpening.md)",
     "mapping": "[the methods](mapping.md)",
-    "simulate": "[the methods](simulation.md)",
+    "simulate": "[the methods](simulation.md), [patch and diffusion priors](priors.md)",
     "prepare": "[rasters](rasters.md)",
     "assess": "[the measures](measures.md)",
     "classical": "[the methods](sharpening.md)",

@@ -18,6 +18,7 @@ SUITES = (
     "real_fractions",
     "simulation",
     "texture",
+    "priors",
 )
 
 

@@ -13,7 +13,10 @@ from .sharpening.arrays import atprk as atprk
 from .sharpening.arrays import downscale as downscale
 from .sharpening.arrays import pansharpen as pansharpen
 from .sharpening.arrays import sharpen as sharpen
+from .texture.arrays import ddrm as ddrm
+from .texture.arrays import dps as dps
 from .texture.arrays import gaussiansr as gaussiansr
+from .texture.arrays import wpp as wpp
 from .zones.arrays import disaggregate as disaggregate
 
 globals()["__all__"] = [name for name in dir() if not name.startswith("_")]

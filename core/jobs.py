@@ -9,6 +9,7 @@ from .assessment.tools import assesssimulation as assesssimulation
 from .assessment.tools import checkinstall as checkinstall
 from .assessment.tools import comparemapping as comparemapping
 from .assessment.tools import comparesharpening as comparesharpening
+from .assessment.tools import comparesimulation as comparesimulation
 from .assessment.tools import variogram as variogram
 from .base.errors import Cancelled as Cancelled
 from .base.errors import FinescaleError as FinescaleError
@@ -54,7 +55,10 @@ from .sharpening.tools import pansharpen as pansharpen
 from .sharpening.tools import sharpen as sharpen
 from .sharpening.tools import sharpenproduct as sharpenproduct
 from .sharpening.tools import sharpenproducts as sharpenproducts
+from .texture.tools import ddrm as ddrm
+from .texture.tools import dps as dps
 from .texture.tools import gaussiansr as gaussiansr
+from .texture.tools import wpp as wpp
 from .zones.tools import disaggregate as disaggregate
 
 # Through `globals`, so that type checkers go by the imports above.

@@ -132,6 +132,12 @@ def texture(read: Reader) -> Panels:
     return {title: Panel(read(name) / 255) for title, name in files.items()}
 
 
+def priors(read: Reader) -> Panels:
+    files = {"Before": "texture", **{name: name for name in ("gaussiansr", "wpp", "ddrm", "dps")}}
+    files["Truth"] = "texture_truth"
+    return {title: Panel(read(name) / 255) for title, name in files.items()}
+
+
 PAGES = {
     page.__name__: page
     for page in (
@@ -144,6 +150,7 @@ PAGES = {
         land_cover,
         simulation,
         texture,
+        priors,
     )
 }
 

@@ -1,6 +1,7 @@
 """Scores of arrays."""
 
 from ..base.array_api import Images, on_arrays
+from ..base.layer import FilePath
 from ..base.options import RunOptions, Unpack
 from ..base.parameters import NumberList
 from ..base.shared_parameters import AutoPsfName
@@ -15,6 +16,7 @@ class ScoreOptions(RunOptions, total=False):
     ratio: float | None
     peak: float | None
     border: int
+    lpips_weights: FilePath | None
 
 
 @on_arrays(tools.assessimage, ScoreOptions)

@@ -4,12 +4,15 @@ import re
 
 from ..base.tool import tools_in
 from ..mapping import tools as mapping
+from ..multipoint import tools as multipoint
 from ..sharpening import tools as downscale
 from ..sharpening.classical import tools as classical
+from ..texture import tools as texture
 
 
 def in_words(method: str) -> str:
     """`method` begins with an algorithm's id, or is in words already."""
-    titles = {t.id: t.title for one in (mapping, downscale, classical) for t in tools_in(vars(one))}
+    modules = mapping, downscale, classical, multipoint, texture
+    titles = {t.id: t.title for one in modules for t in tools_in(vars(one))}
     name, rest = re.split(r"(?=[ ,])|$", method, maxsplit=1)
     return titles.get(name, name) + rest

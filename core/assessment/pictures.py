@@ -8,6 +8,11 @@ from ..base.layer import Band
 from ..numerics.tile import Array
 
 
+def is_picture(bands: Sequence[Band]) -> bool:
+    """Whether they are plain bytes, which run from black at 0 to white at 255."""
+    return all((band.dtype, band.scale) == ("uint8", 1) for band in bands)
+
+
 def stretch_like(reference: Array, bands: Sequence[Band]) -> Callable[[Array], Array]:
     """One contrast stretch for several images, so that their colours can be compared."""
     colours = [band.colour for band in bands]

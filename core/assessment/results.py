@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 from ..base.layer import FilePath
 from ..base.shared_parameters import COHERENCE_ERROR
@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from ..numerics.tile import Array
 
 _Score = float | None
+_LPIPS = Result("Learned perceptual distance from the true image")
+_Compared = TypeVar("_Compared", bound="Comparison")
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class ImageScores:
     error_ratio: Annotated[
         _Score, Result("The RMSE that the variance expects, over the real one")
     ] = None
+    lpips: Annotated[_Score, _LPIPS] = None
 
 
 @dataclass(frozen=True)
@@ -78,9 +81,17 @@ class Comparison:
     ]
 
     @classmethod
-    def of(cls, output: FilePath, ranked: Mapping[str, float]) -> "Comparison":
+    def of(cls: type[_Compared], output: FilePath, ranked: Mapping[str, float]) -> _Compared:
         ranking, scores = tuple(ranked), tuple(ranked.values())
         return cls(Path(output), ranking, scores, ranking[0], scores[0])
+
+
+@dataclass(frozen=True)
+class SimulationComparison(Comparison):
+    """`output` is the report. `ranking` holds the methods' ids, the best first, and `scores` the
+    measure that ranks them."""
+
+    best_score: Annotated[float, Result("Its CRPS, or for classes its Brier score")]
 
 
 @dataclass(frozen=True)
@@ -106,6 +117,7 @@ class SimulationScores:
     spread_ratio: Annotated[
         _Score, Result("How much two realizations differ, over how much one errs")
     ] = None
+    lpips: Annotated[_Score, _LPIPS] = None
 
 
 @dataclass(frozen=True)

@@ -8,24 +8,45 @@ from typing import Annotated, Literal
 from ..base.feedback import Feedback
 from ..base.layer import FilePath, Inputs
 from ..base.options import AREA, DECODING, READING, SELECTION, Options, Reporter, Unpack
-from ..base.parameters import Choice, Choices, FileOutput, Number, Raster, Rasters, words
+from ..base.parameters import (
+    Choice,
+    Choices,
+    FileOutput,
+    Number,
+    NumberList,
+    Raster,
+    Rasters,
+    Weights,
+    words,
+)
 from ..base.shared_parameters import (
     PSF,
     VARIABLE,
     ZOOM,
     AutoPsfName,
     Coarse,
+    GivenPsf,
     Mtf,
+    Seed,
     VariableName,
     Zoom,
 )
 from ..base.tool import ASSESS, SETUP, tool, tools_in
 from ..mapping import tools as mapping
-from ..multipoint.tools import ZHANG_2017
+from ..multipoint import tools as multipoint
 from ..sharpening import tools as downscale
 from ..sharpening.classical import tools as classical
 from ..sharpening.parameters import Fine
-from .results import Checked, Comparison, ImageScores, MapScores, SimulationScores, Variograms
+from ..texture import tools as texture
+from .results import (
+    Checked,
+    Comparison,
+    ImageScores,
+    MapScores,
+    SimulationComparison,
+    SimulationScores,
+    Variograms,
+)
 
 _WALD = "Wald et al. (1997). Photogrammetric Engineering and Remote Sensing 63, 691-699."
 
@@ -39,9 +60,20 @@ SHARPENERS: dict[str, Callable[..., object]] = {
 MAPPERS: dict[str, Callable[..., object]] = {
     one.id: getattr(mapping, one.id) for one in tools_in(vars(mapping))
 }
+SIMULATORS: dict[str, Callable[..., object]] = {
+    one.id: getattr(module, one.id)
+    for module in (multipoint, texture)
+    for one in tools_in(vars(module))
+}
 _methods = partial(Choices, "Methods", "The algorithms to run. If none is chosen, all are.")
 _Sharpeners = Annotated[str | Sequence[str], _methods(tuple(SHARPENERS))]
 _Mappers = Annotated[str | Sequence[str], _methods(tuple(MAPPERS))]
+_Simulators = Annotated[
+    str | Sequence[str],
+    Choices(
+        "Methods", "The algorithms to run. If none is chosen, all that apply.", tuple(SIMULATORS)
+    ),
+]
 
 _Report = Annotated[
     FilePath, FileOutput("Report", "One HTML file, with its pictures inside.", "html")
@@ -102,6 +134,16 @@ Border = Annotated[
         advanced=True,
     ),
 ]
+LpipsWeights = Annotated[
+    FilePath,
+    Weights(
+        "LPIPS weights",
+        "With them, LPIPS is reported: how different an image looks from the truth. Finescale "
+        "ships none. The manual's page on quality measures shows how to make the file.",
+        advanced=True,
+    ),
+]
+_Drawn = Annotated[int, Number("Number of realizations", "How many each method draws.", (2, 100))]
 _AddedNoise = Annotated[
     float,
     Number("Noise to add", "The fractions' RMSE. Unmixing leaves about 0.05 to 0.15.", (0, 0.3)),
@@ -135,7 +177,7 @@ def _size(unit: str, most: int) -> Number:
     "Assess a sharpened image",
     ASSESS,
     citation=_WALD,
-    tags="rmse,ergas,sam,psnr,ssim,uiqi,q2n,qnr,hqnr,coherence,metrics",
+    tags="rmse,ergas,sam,psnr,ssim,uiqi,q2n,qnr,hqnr,lpips,coherence,metrics",
     shared=(*AREA, *READING),
 )
 def assessimage(
@@ -150,6 +192,7 @@ def assessimage(
     ratio: Ratio | None = None,
     peak: Peak | None = None,
     border: Border = 0,
+    lpips_weights: LpipsWeights | None = None,
     output: _Scores | None = None,
     **options: Unpack[Options],
 ) -> ImageScores:
@@ -158,7 +201,8 @@ def assessimage(
     With a reference it gives RMSE, correlation, ERGAS, UIQI, spectral angle, PSNR, SSIM and Q2n.
     With the coarse input it measures coherence: whether degrading the image gives that input back.
     With the panchromatic band as well it gives QNR, HQNR and D_rho, which need no reference.
-    With a variance and a reference, it tells how often the 90 % intervals hold.
+    With a variance and a reference, it tells how often the 90 % intervals hold. With a
+    reference and a file of weights, it gives LPIPS.
 
     The table has one row for the whole image and one for each band.
 
@@ -171,7 +215,18 @@ def assessimage(
     from .jobs import image as job
 
     return job.assessimage(
-        image, reference, coarse, fine, variance, psf, mtf, ratio, peak, border, output
+        image,
+        reference,
+        coarse,
+        fine,
+        variance,
+        psf,
+        mtf,
+        ratio,
+        peak,
+        border,
+        lpips_weights,
+        output,
     )
 
 
@@ -191,6 +246,7 @@ def comparesharpening(
     psf: _TrialPsf = "auto",
     mtf: Mtf | None = None,
     size: Annotated[int, _size("coarse pixels", 2000)] = 400,
+    lpips_weights: LpipsWeights | None = None,
     table: _Table | None = None,
     **options: Unpack[Options],
 ) -> Comparison:
@@ -212,7 +268,7 @@ def comparesharpening(
     chosen = {name: SHARPENERS[name] for name in words(methods or SHARPENERS)}
     for name in chosen.keys() & vars(downscale):
         chosen[name] = partial(chosen[name], coherence="auto")
-    return job.comparesharpening(coarse, fine, output, chosen, psf, mtf, size, table)
+    return job.comparesharpening(coarse, fine, output, chosen, psf, mtf, size, table, lpips_weights)
 
 
 @tool(
@@ -286,7 +342,7 @@ def comparemapping(
 @tool(
     "Assess a simulation",
     ASSESS,
-    citation=ZHANG_2017,
+    citation=multipoint.ZHANG_2017,
     tags="realizations,ensemble,connectivity,spectrum,report",
     shared=READING,
 )
@@ -303,6 +359,7 @@ def assesssimulation(
     variable: Annotated[VariableName, replace(VARIABLE, advanced=True)] = "auto",
     band: Annotated[int, Number("Band", "Of each realization.", (1, 65535), advanced=True)] = 1,
     lags: Annotated[int, replace(_LAGS, advanced=True)] = 20,
+    lpips_weights: LpipsWeights | None = None,
     **options: Unpack[Options],
 ) -> SimulationScores:
     """Checks realizations against the coarse data and the training image.
@@ -320,8 +377,61 @@ def assesssimulation(
     from .jobs import simulation as job
 
     return job.assesssimulation(
-        simulation, training, output, coarse, reference, variable, band, lags
+        simulation, training, output, coarse, reference, variable, band, lags, lpips_weights
     )
+
+
+@tool(
+    "Compare simulation methods",
+    ASSESS,
+    citation=texture.PIERRET_2024,
+    tags="ranking,benchmark,report,texture,realizations,lpips",
+    shared=(*SELECTION, *DECODING),
+)
+def comparesimulation(
+    truth: Annotated[Inputs, Rasters("True fine image", "Bands, or one band of class codes.")],
+    training: Annotated[
+        Inputs,
+        Rasters(
+            "Training image",
+            "Another place with the same kind of surface, bands, units and pixel size. It is also "
+            "the texture tools' reference.",
+        ),
+    ],
+    zoom: Zoom,
+    output: _Report,
+    *,
+    methods: _Simulators | None = None,
+    realizations: _Drawn = 3,
+    seed: Seed = 0,
+    variable: Annotated[VariableName, replace(VARIABLE, advanced=True)] = "auto",
+    psf: GivenPsf = "box",
+    mtf: Annotated[NumberList, texture.ONE_MTF] | None = None,
+    size: Annotated[int, _size("the truth's pixels", 2000)] = 256,
+    lpips_weights: LpipsWeights | None = None,
+    table: _Table | None = None,
+    **options: Unpack[Options],
+) -> SimulationComparison:
+    """Finds out which simulator suits your surface.
+
+    A fine image or class map is degraded, and each simulator draws it again from the training
+    image. The report sets them beside cubic interpolation: error, coherence, variograms, spread,
+    time and pictures. It ranks them by a score that rewards a small error and an honest spread.
+
+    All methods together take a few minutes.
+
+    Examples
+    --------
+    >>> jobs.comparesimulation(
+    ...     "texture_truth.tif", "texture_reference.tif", 8, "report.html", methods="gaussiansr"
+    ... ).ranking
+    ('gaussiansr', 'cubic interpolation')
+    """
+    from .jobs import simulation_comparison as job
+
+    chosen = {name: SIMULATORS[name] for name in words(methods or SIMULATORS)}
+    experiment = job.Experiment(zoom, variable, psf, mtf, realizations, seed, size, lpips_weights)
+    return job.comparesimulation(truth, training, chosen, experiment, output, table)
 
 
 @tool(

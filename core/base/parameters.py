@@ -305,6 +305,14 @@ class Table(Input):
 
 
 @dataclass(frozen=True)
+class Weights(Input):
+    """A trained network's, as a safetensors file."""
+
+    def takes(self, parameter: Parameter) -> str:
+        return "file"
+
+
+@dataclass(frozen=True)
 class Output(Kind):
     def checked(self, parameter: Parameter, value: Any) -> Any:
         if not isinstance(value, str | os.PathLike):

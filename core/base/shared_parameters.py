@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Annotated, Literal
 
 from .layer import Inputs
-from .parameters import Choice, Number, NumberList, Numbers, Rasters, Text
+from .parameters import Choice, Number, NumberList, Numbers, Raster, Rasters, Text
 from .tool import Result
 
 # A tile's halo is several coarse pixels wide, so its memory grows with the square of the ratio.
@@ -36,6 +36,19 @@ AutoPsfName = Literal["auto", PsfName]
 GivenPsf = Annotated[PsfName, PSF]
 AutoPsf = Annotated[
     AutoPsfName, replace(PSF, help=f"{PSF.help} 'auto' estimates it from the data.")
+]
+PsfOrPointName = Literal[PsfName, "point"]
+PSF_OR_POINT = replace(
+    PSF, help=f"{PSF.help} 'point' takes each coarse pixel's middle, for use with a kernel."
+)
+Kernel = Annotated[
+    Inputs,
+    Raster(
+        "Blur kernel",
+        "A further blur that comes before the PSF, such as motion: a small raster of weights, one "
+        "for each fine pixel.",
+        advanced=True,
+    ),
 ]
 
 MTF = Numbers(

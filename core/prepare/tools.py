@@ -18,7 +18,16 @@ from ..base.parameters import (
     Rasters,
     Table,
 )
-from ..base.shared_parameters import PSF, DataType, Mtf, PsfName, Quantity, Seed, Zoom
+from ..base.shared_parameters import (
+    PSF_OR_POINT,
+    DataType,
+    Kernel,
+    Mtf,
+    PsfOrPointName,
+    Quantity,
+    Seed,
+    Zoom,
+)
 from ..base.tool import PREPARE, SETUP, tool
 from .results import DemoData, Installed, Unmixed
 
@@ -75,8 +84,9 @@ def degrade(
     zoom: Zoom | None = None,
     like: _Like | None = None,
     quantity: Quantity = "mean",
-    psf: Annotated[PsfName, replace(PSF, advanced=False)] = "box",
+    psf: Annotated[PsfOrPointName, replace(PSF_OR_POINT, advanced=False)] = "box",
     mtf: Mtf | None = None,
+    kernel: Kernel | None = None,
     data_type: DataType = "float32",
     **options: Unpack[Options],
 ) -> Path:
@@ -93,7 +103,7 @@ def degrade(
     """
     from .jobs import degrading
 
-    return degrading.degrade(fine, output, zoom, like, psf, mtf, data_type, quantity)
+    return degrading.degrade(fine, output, zoom, like, psf, mtf, kernel, data_type, quantity)
 
 
 @tool(

@@ -18,6 +18,8 @@ from .torus import Torus, smooth_power
 # The coarse image may have this many times the texture's power by chance.
 _CHANCE = 3
 _EXCESS_RADIUS = 5
+_SIDE = 4 * _EXCESS_RADIUS + 1  # cells, of the spectra that are compared
+_ROUGHER = 2  # the ground may have this many times the reference's power before any of it is noise
 _NEGLIGIBLE = 3e-5
 _LONGEST_HALO = 48
 
@@ -50,6 +52,7 @@ class TextureModel:
         operator: Operator,
         window: float,
         noise: Array | None = None,
+        noise_is_estimated: bool = False,
     ) -> "TextureModel":
         """From samples of the coarse bands. A `window` of zero gives the published model."""
         own = [Moments.of([one[band, None] for one in samples]) for band in range(len(reference))]
@@ -60,7 +63,15 @@ class TextureModel:
         faded = window or default_window(reference, operator.zoom)
         noise = np.zeros(len(own)) if noise is None else noise / scales
         model = cls(operator, means, scales, compact_texton(standard, faded), none, noise, noise)
-        model = model._compared([one / scales[:, None, None] for one in samples], faded)
+        found = [
+            smooth_spectrum(
+                [one[band] / scale for one in samples], min(faded / operator.zoom, 3), _SIDE
+            )
+            for band, scale in enumerate(scales)
+        ]
+        if noise_is_estimated:
+            model = model._without_grain_as_noise(found)
+        model = model._compared(found)
         if not window:
             return replace(model, texton=raw_texton(standard), excess=none)
         return replace(model, halo=model._influence())
@@ -68,22 +79,35 @@ class TextureModel:
     def torus(self, cells: tuple[int, int], dtype: type) -> Torus:
         return Torus(self.texton, self.operator, self.excess, cells, dtype, self.noise)
 
-    def _compared(self, samples: Sequence[Array], window: float) -> "TextureModel":
+    def _expected(self, band: int) -> tuple[Array, Array]:
+        """The cells' full spectrum under the texture, and under smooth noise of unit variance."""
+        texton, cells = self.texton[band, None], (_SIDE, _SIDE)
+        torus = Torus(texton, self.operator, self.excess[:1], cells, np.float64)
+        expected, smooth = (
+            fft.fft2(fft.irfft2(torus.at_cells(power * np.abs(torus.spread) ** 2), cells)).real
+            for power in (torus.power(0), smooth_power(torus.shape, self.operator.zoom))
+        )
+        return expected, smooth
+
+    def _without_grain_as_noise(self, spectra: Sequence[Array]) -> "TextureModel":
+        """A fine grain leaves white variation in the cells, which looks like noise until the
+        reference is known. So the noise is at most what the texture does not explain of the
+        cells' power at the highest frequencies."""
+        highest = _frequencies() > 0.5
+        unexplained = [
+            np.mean((found - _ROUGHER * self._expected(band)[0])[highest])
+            for band, found in enumerate(spectra)
+        ]
+        return replace(self, noise=np.minimum(self.noise, np.sqrt(np.maximum(unexplained, 0))))
+
+    def _compared(self, spectra: Sequence[Array]) -> "TextureModel":
         """Power that the texture cannot explain must not be put into its aliases, as stripes."""
-        zoom, side = self.operator.zoom, 4 * _EXCESS_RADIUS + 1
-        frequency = np.hypot(*np.meshgrid(*[fft.fftfreq(side)] * 2))
+        frequency = _frequencies()
         excess, logs, bends = [], [], []
-        for band, texton in enumerate(self.texton):
-            torus = Torus(texton[None], self.operator, self.excess[:1], (side, side), np.float64)
-            expected, smooth = (
-                fft.fft2(
-                    fft.irfft2(torus.at_cells(power * np.abs(torus.spread) ** 2), torus.cells)
-                ).real
-                for power in (torus.power(0), smooth_power(torus.shape, zoom))
-            )
+        for band, spectrum in enumerate(spectra):
+            expected, smooth = self._expected(band)
             bends.append(roughness.bend_energy(expected + self.noise[band] ** 2) + 1e-12)
-            found = smooth_spectrum([one[band] for one in samples], min(window / zoom, 3), side)
-            found = np.maximum(found - self.noise[band] ** 2, 0.1 * found)
+            found = np.maximum(spectrum - self.noise[band] ** 2, 0.1 * spectrum)
             unexplained = np.maximum(found - _CHANCE * expected, 0) / np.maximum(smooth, 1e-3)
             excess.append(cut_out(np.sqrt(unexplained), _EXCESS_RADIUS))
             if found.max() > 0:
@@ -120,6 +144,11 @@ class TextureModel:
         texton = math.ceil(self.texton.shape[-1] / 2 / zoom)
         fixing = coherence_halo(psf, Geometry.of_zoom((1, 1), zoom)) if psf else 0
         return max(reach, texton + 2, fixing) + self.operator.reach
+
+
+def _frequencies() -> Array:
+    """In cycles per cell, for the spectra that are compared."""
+    return np.hypot(*np.meshgrid(*[fft.fftfreq(_SIDE)] * 2))
 
 
 def default_window(reference: Array, zoom: int) -> float:

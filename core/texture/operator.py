@@ -1,6 +1,7 @@
 """The zoom-out operator: a convolution, then one sample per cell."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,12 +14,14 @@ from .texton import wrapped
 
 @dataclass(frozen=True)
 class Operator:
-    """A cell's `weights` start `first` pixels from its corner. `psf` is set if they are a PSF's."""
+    """A cell's `weights` start `first` pixels from its corner. They are those of `optics`, after
+    the kernel `blur`."""
 
     zoom: int
     weights: Array
     first: tuple[int, int]
-    psf: Psf | None
+    optics: Psf | None
+    blur: Array | None = None
 
     @classmethod
     def of(cls, zoom: int, psf: Psf | None, blur: Array | None = None) -> "Operator":
@@ -33,7 +36,12 @@ class Operator:
         shape = np.add(weights.shape, blur.shape) - 1
         product = fft.rfft2(weights, shape) * fft.rfft2(blur[::-1, ::-1] / blur.sum(), shape)
         top, left = (first - (size - 1) // 2 for size in blur.shape)
-        return cls(zoom, fft.irfft2(product, shape), (top, left), None)
+        return cls(zoom, fft.irfft2(product, shape), (top, left), psf, blur)
+
+    @property
+    def psf(self) -> Psf | None:
+        """Set only if the weights are a PSF's alone."""
+        return self.optics if self.blur is None else None
 
     @property
     def reach(self) -> int:
@@ -43,3 +51,9 @@ class Operator:
     def spread(self, shape: tuple[int, int]) -> Array:
         """The half spectrum of the first cell's weights on a torus of fine pixels."""
         return fft.rfft2(wrapped(self.weights, shape, self.first))
+
+    def gram(self, cells: Sequence[int], power: Array | float) -> Array:
+        """The half spectrum of AGA' on a torus of cells. A is this operator; `power` is G's."""
+        shape = cells[0] * self.zoom, cells[1] * self.zoom
+        overlaps = fft.irfft2(power * np.abs(self.spread(shape)) ** 2, shape)
+        return fft.rfft2(overlaps[:: self.zoom, :: self.zoom]).real

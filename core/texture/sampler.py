@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from ..base.cancelling import checkpoint
+from ..geostat.blurred_sensor import LEAST_COVER
 from ..geostat.coherence import make_coherent
 from ..geostat.sensor import Sensor, blank_unobserved
 from ..numerics.tile import Array, Geometry, Window, on_pixels
@@ -15,7 +16,6 @@ from .operator import Operator
 from .torus import Torus, conjugate_gradients
 
 _EDGE_DRAWS = 32
-_LEAST_COVER = 0.5
 _NOISE_FIELDS = 1 << 16  # numbered after the texture's
 
 
@@ -52,6 +52,21 @@ class Sampler:
             draw = white_noise((*seed, _NOISE_FIELDS + band), self.cells, self.torus.dtype.type)
             coarse[band] += self.torus.noise[band] * draw
         return self._conditioned(self._textures(seed), coarse)
+
+    def noiseless_cells(self, seed: Sequence[int]) -> Array:
+        """The scene's cells. Where they have noise, a draw of what they would be without it."""
+        cells = self._own(self.coarse, 1).copy()
+        if self.torus.noise.any():
+            for band, image in enumerate(self.sample(seed)):
+                cells[band] -= np.nan_to_num(self.misfit(band, image))
+        return cells
+
+    def corrected(self, images: Array, cells: Array) -> Iterator[Array]:
+        """Images of the scene from elsewhere, plus the kriging of their misfit to `cells`."""
+        coarse = np.full_like(self.coarse, np.nan)
+        textures = np.zeros((len(images), *self.torus.shape), self.torus.dtype)
+        self._own(coarse, 1)[:], self._own(textures)[:] = cells, images
+        return self._conditioned(iter(textures), coarse)
 
     def variance(self) -> Iterator[Array]:
         """Exact where all cells around are known. What edges and holes add is sampled."""
@@ -120,7 +135,7 @@ class Sampler:
         parts = np.zeros((2, *self.torus.shape), image.dtype)
         self._own(parts)[:] = np.nan_to_num(image), ~np.isnan(image)
         total, cover = self._own(self.torus.degrade(parts), 1)
-        return total / np.where(cover >= _LEAST_COVER, cover, np.nan)
+        return total / np.where(cover >= LEAST_COVER, cover, np.nan)
 
     def _solve_exactly(self, images: Array, coarse: Array, bands: Sequence[int], most: int) -> None:
         """Add the kriged misfit in place, with the true operator at edges and holes."""
@@ -129,8 +144,8 @@ class Sampler:
             torus.dtype
         )
         cover = torus.degrade(inside)
-        known &= cover >= _LEAST_COVER
-        scale = (known / np.maximum(cover, _LEAST_COVER)).astype(torus.dtype)
+        known &= cover >= LEAST_COVER
+        scale = (known / np.maximum(cover, LEAST_COVER)).astype(torus.dtype)
         extras = [torus.extra_power(band).astype(torus.dtype) for band in bands]
         nuggets = (torus.noise[list(bands), None, None] ** 2).astype(torus.dtype)
 

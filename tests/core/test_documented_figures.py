@@ -9,12 +9,14 @@ from benchmarks import (
     environment,
     imagery,
     mapping,
+    priors,
     real_fractions,
     real_sensors,
     sharpening,
     simulation,
     texture,
 )
+from finescale.core import arrays
 from scripts.qgis_profile import ROOT
 from support import DATA, needs_data
 
@@ -64,6 +66,16 @@ def test_texture():
     found = dict(zip(texture.COLUMNS, texture.row(DATA / "texture/wood5", Path()), strict=True))
     for column in ("kriging, as published", "kriging", "sample", "grain"):
         assert [float(found[column])] == pytest.approx(documented(column, "wood5"), abs=0.03)
+
+
+@pytest.mark.parametrize("method", ["wpp", "dps"])
+def test_priors(method):
+    fabric = priors.cases(DATA)[1]
+    sensor = {"psf": fabric.psf}
+    coarse = arrays.degrade(fabric.truth, fabric.zoom, **sensor)
+    drawn = getattr(arrays, method)(coarse, fabric.reference, fabric.zoom, **sensor)
+    found = arrays.assessimage(drawn, reference=fabric.truth, peak=255).psnr
+    assert [found] == pytest.approx(documented("PSNR", fabric.name, f"`{method}`"), abs=0.1)
 
 
 def test_real_sensors():

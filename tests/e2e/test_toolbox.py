@@ -40,13 +40,14 @@ from support import (
 
 TEMPORARY = "TEMPORARY_OUTPUT"
 INPUTS = {name: f"{name.lower()}.tif" for name in ("COARSE", "FINE", "FRACTIONS", "MAP")}
-INPUTS |= dict.fromkeys(("TRAINING", "REFERENCE", "IMAGE", "SIMULATION"), "truth.tif")
+INPUTS |= dict.fromkeys(("TRAINING", "REFERENCE", "IMAGE", "SIMULATION", "TRUTH"), "truth.tif")
 FURTHER = {
     "disaggregate": {"ZONES": "zones.geojson", "FIELD": "value"},
     "unmix": {"ENDMEMBERS": "table.csv"},
     "assessimage": {"COARSE": ["coarse.tif"]},
     "assessmap": {"REFERENCE": "map.tif"},
     "comparemapping": {"REFERENCE": "map.tif", "METHODS": ["spmrbf"]},
+    "comparesimulation": {"METHODS": ["gaussiansr"]},
 }
 
 

@@ -27,10 +27,13 @@ from ...raster.stack import Stack
 from ...raster.true_grid import TrueGrid
 from .. import image_quality as quality
 from ..image_quality import BLOCK, Agreement, band_mean, quotient, total
+from ..lpips import Lpips
+from ..pictures import is_picture
 from ..results import ImageScores
 from ..tables import Cell, as_csv, defined
 from .full_scale import without_reference
 from .intervals import coverage
+from .perceptual import black_and_white, lpips, read_network
 
 _Measures = dict[str, Array | float]
 
@@ -46,6 +49,7 @@ def assessimage(
     ratio: float | None,
     peak: float | None,
     border: int,
+    lpips_weights: FilePath | None,
     output: FilePath | None,
 ) -> ImageScores:
     for name, value in (("RATIO", ratio), ("PEAK", peak)):
@@ -57,7 +61,10 @@ def assessimage(
         )
     if variance and not reference:
         raise FinescaleError("VARIANCE is scored against the truth. Give REFERENCE too.")
+    if lpips_weights and not reference:
+        raise FinescaleError("LPIPS is a distance from the truth. Give REFERENCE too.")
     with Run() as run:
+        network = read_network(run, lpips_weights)
         images = run.open("image", image)
         truths = _like(run, images, run.open("reference", reference)) if reference else []
         inputs = _like(run, images, run.open("coarse", coarse)) if coarse else []
@@ -73,7 +80,7 @@ def assessimage(
             if not ratio:
                 run.feedback.info("ERGAS needs the resolution ratio: give RATIO or COARSE.")
             stack = common_stack([*images, *truths], run.feedback)
-            measured, peak = _against_reference(run, stack, ratio, peak, border)
+            measured, peak = _against_reference(run, stack, ratio, peak, border, network)
             measures |= measured
             if variances:
                 measures |= coverage(run, Stack(stack.grid, [*stack.sources, *variances]), border)
@@ -146,7 +153,12 @@ def _rows(
 
 
 def _against_reference(
-    run: Run, stack: Stack, ratio: float | None, peak: float | None, border: int
+    run: Run,
+    stack: Stack,
+    ratio: float | None,
+    peak: float | None,
+    border: int,
+    network: Lpips | None,
 ) -> tuple[_Measures, float]:
     area = Window(*(range(border, size - border) for size in stack.grid.shape))
     bands = len(stack.bands) // 2
@@ -159,12 +171,12 @@ def _against_reference(
             f"Layers {stack.label} have no valid pixel in common. "
             "Check their nodata values, and BORDER."
         )
-    if peak is None:
-        is_picture = all((b.dtype, b.scale) == ("uint8", 1) for b in stack.bands[bands:])
-        peak = 255.0 if is_picture else agreement.span
+    peak = peak or (255.0 if is_picture(stack.bands[bands:]) else None)
+    ends = black_and_white(-float(agreement.extremes[1].max()), agreement.span, peak)
+    peak = peak or agreement.span
     task = partial(_local_totals, stack, area, peak, agreement.count > 0)
     means = quotient(*np.sum(list(run.map(task, windows, 0.8, needed)), axis=0).T)
-    return {
+    measures: _Measures = {
         "rmse": agreement.rmse,
         "bias": agreement.bias,
         "cc": agreement.correlation,
@@ -175,7 +187,10 @@ def _against_reference(
         "sam": float(means[0]) if bands > 1 else math.nan,
         "psnr": agreement.psnr(peak),
         "q2n": float(means[1]),
-    }, peak
+    }
+    if network:
+        measures["lpips"] = lpips(run, network, stack, area, ends)
+    return measures, peak
 
 
 def _agree(stack: Stack, window: Window) -> Agreement:

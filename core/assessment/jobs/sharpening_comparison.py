@@ -29,6 +29,7 @@ from ..tables import Cell, as_csv
 from ..tools import assessimage
 from .full_scale_trial import COLUMNS as FULL_SCALE
 from .full_scale_trial import FullScaleTrial
+from .perceptual import read_network
 
 _CUBIC = "cubic interpolation"
 _FEWEST_CELLS = 4
@@ -54,8 +55,10 @@ def comparesharpening(
     mtf: NumberList | None,
     size: int,
     table: FilePath | None,
+    lpips_weights: FilePath | None,
 ) -> Comparison:
     with Run() as run, scratch_folder(run.feedback) as scratch:
+        read_network(run, lpips_weights)  # so that a bad file is refused at once
         scene = Scene.of_pair(run.open("coarse", coarse), run.open("fine", fine), run.feedback)
         page, csv = run.create_text(output), run.create_text(table) if table else None
         if len(scene.groups) > 1:
@@ -71,7 +74,7 @@ def comparesharpening(
         size = min(size, math.isqrt((1 << 24) // (len(scene.bands) + len(scene.fine.bands))))
         cells = fullest_crop(run, group.coarse, size)
         trial, real = (
-            _Trial(run, scratch, scene, cells, sensor),
+            _Trial(run, scratch, scene, cells, sensor, lpips_weights),
             FullScaleTrial(scratch, scene, cells),
         )
         entries = [trial.interpolate()]
@@ -83,9 +86,10 @@ def comparesharpening(
         measure = "ergas" if trial.is_positive else "rmse"
         entries.sort(key=lambda entry: getattr(entry.scores, measure))
         scores = tuple(getattr(entry.scores, measure) for entry in entries)
-        rows: list[list[Cell]] = [["rank", "method", *_COLUMNS, "seconds", *FULL_SCALE]]
+        columns = (*_COLUMNS, "LPIPS") if lpips_weights else _COLUMNS
+        rows: list[list[Cell]] = [["rank", "method", *columns, "seconds", *FULL_SCALE]]
         for rank, entry in enumerate(entries, start=1):
-            measured = (getattr(entry.scores, column.lower()) for column in _COLUMNS)
+            measured = (getattr(entry.scores, column.lower()) for column in columns)
             full = real.scores.get(entry.method, [None] * len(FULL_SCALE))
             rows.append([rank, entry.method, *measured, entry.seconds, *full])
             line = f"{rank}. {entry.method}: {measure.upper()} {scores[rank - 1]:.4g}"
@@ -106,8 +110,15 @@ class _Trial:
     """A crop of the scene, one scale down, as files that the ordinary jobs can read."""
 
     def __init__(
-        self, run: Run, scratch: Scratch, scene: Scene, cells: Window, sensor: SensorModel
+        self,
+        run: Run,
+        scratch: Scratch,
+        scene: Scene,
+        cells: Window,
+        sensor: SensorModel,
+        lpips_weights: FilePath | None,
     ) -> None:
+        self._lpips_weights = lpips_weights
         group, self._scratch, self.psfs = scene.groups[0], scratch, sensor.stated
         counts = [int(len(s) / a.ratio + 0.01) for s, a in zip(cells, group.geometry, strict=True)]
         if min(counts) < _FEWEST_CELLS:
@@ -163,6 +174,7 @@ class _Trial:
             psf=self.psfs[0].kind,
             mtf=[psf.mtf for psf in self.psfs],
             border=min(8, min(self.grid.shape) // 16),
+            lpips_weights=self._lpips_weights,
             feedback=self._scratch,
         )
         return _Entry(name, scores, None, self._scratch.read(path)[self.crop].copy())
@@ -222,7 +234,7 @@ def _report(
     report.heading(f"Ranking by {measure.upper()}")
     report.table([[row[0], in_words(str(row[1])), *row[2:]] for row in rows])
     report.paragraph(
-        "Lower is better for ERGAS, RMSE, SAM (degrees) and the coherence error, which is the "
+        "Lower is better for ERGAS, RMSE, SAM (degrees), LPIPS and the coherence error, the "
         "largest misfit to the coarse input as a share of its range, under a PSF that the methods "
         "were not told. Higher is better for the rest, up to the seconds; the last three "
         "columns are measured at full scale. "

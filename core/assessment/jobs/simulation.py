@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ...base.errors import FinescaleError
+from ...base.feedback import Silent
 from ...base.layer import FilePath, Inputs
 from ...engine.runner import Run
 from ...engine.sampling import fullest_crop
@@ -19,20 +20,23 @@ from ...inputs.training import read_training
 from ...numerics.filters import busiest_crop
 from ...numerics.tile import Array, indicator
 from ...raster.legend import Legend, codes_in, recorded_codes
-from ...raster.scene import Scene
+from ...raster.scene import Scene, common_stack
 from ...raster.source import Source
 from ...raster.stack import Stack
 from .. import plots
 from ..ensemble_scores import FEWEST_FOR_INTERVAL, Tally
 from ..image_quality import band_mean, quotient
-from ..pictures import class_colours, stretch_like
+from ..lpips import Lpips
+from ..pictures import class_colours, is_picture, stretch_like
 from ..report import Report
 from ..results import SimulationScores
 from ..spatial_statistics import Bins, Statistics
-from ..tables import defined
+from ..tables import Cell, defined
 from .calibration import tally
+from .perceptual import black_and_white, lpips, read_network
 
 _SIDE, _MOST_ASSESSED, _SHOWN = 1024, 100, 6
+_MOST_FOR_LPIPS = 10  # realizations
 _TRAINING, _TRUTH = "training image", "truth"
 
 
@@ -45,8 +49,12 @@ def assesssimulation(
     variable: str,
     band: int,
     lags: int,
+    lpips_weights: FilePath | None,
 ) -> SimulationScores:
+    if lpips_weights and not reference:
+        raise FinescaleError("LPIPS is a distance from the truth. Give REFERENCE too.")
     with Run() as run:
+        network = read_network(run, lpips_weights)
         source, examples = (
             run.open("simulation", simulation, False)[0],
             run.open("training", training, False),
@@ -59,6 +67,8 @@ def assesssimulation(
         )
         is_map = (recorded if variable == "auto" else variable) == "categorical"
         bands = 1 if is_map else _bands_per_realization(source, examples)
+        if is_map and network:
+            raise FinescaleError("LPIPS is for images, not class maps. Clear LPIPS_WEIGHTS.")
         if band > bands:
             raise FinescaleError(f"BAND {band} is out of range. A realization has {bands}.")
         realizations = _Realizations(run, source, bands, band - 1, inputs)
@@ -79,6 +89,9 @@ def assesssimulation(
         summary = _Summary.of(run, realizations, bins)
         wanted = realizations.coarse(run, bins.codes) if inputs else None
         scores = summary.scores(Path(output), others[list(others)[-1]], wanted, is_map)
+        if network:
+            distance = _mean_lpips(run, network, realizations, truths, known[_TRUTH])
+            scores = replace(scores, lpips=defined(distance))
         report = _report(realizations, summary, scores, others, bins, wanted)
         if truths:
             drawn = source.of_bands(range(band - 1, len(source.bands), bands))
@@ -198,6 +211,20 @@ class _Summary:
         )
 
 
+def _mean_lpips(
+    run: Run, network: Lpips, realizations: _Realizations, truths: Sequence[Source], truth: Array
+) -> float:
+    """Of whole realizations, with all their bands."""
+    least, most = float(np.nanmin(truth)), float(np.nanmax(truth))
+    ends = black_and_white(least, most - least, 255 if is_picture(truths[0].bands) else None)
+    distances, bands = [], realizations.bands
+    for number in range(min(realizations.count, _MOST_FOR_LPIPS)):
+        own = realizations.source.of_bands(range(number * bands, (number + 1) * bands))
+        stack = common_stack([own, *truths], Silent())
+        distances.append(lpips(run, network, stack, stack.grid.window, ends))
+    return float(np.mean(distances))
+
+
 def _report(
     realizations: _Realizations,
     summary: _Summary,
@@ -211,6 +238,9 @@ def _report(
         f"{realizations.count} realizations of {realizations.source.label}, band "
         f"{realizations.band + 1}, on at most {_SIDE} x {_SIDE} pixels. Shading spans them all."
     )
+    perceptual: list[list[Cell]] = []
+    if scores.lpips is not None:
+        perceptual.append(["LPIPS from the truth", scores.lpips])
     report.table(
         [
             ["measure", "value"],
@@ -219,6 +249,7 @@ def _report(
             [f"power spectrum error against the {target}, %", scores.spectrum_error],
             ["connected bodies per realization", scores.bodies],
             ["difference between realizations", scores.diversity],
+            *perceptual,
         ]
     )
     if coarse is not None:

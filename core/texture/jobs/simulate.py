@@ -1,4 +1,4 @@
-"""Gaussian texture super-resolution."""
+"""Super-resolution with a reference texture: Gaussian, or by WPP, DDRM or DPS."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -14,6 +14,7 @@ from ...engine.runner import Run
 from ...engine.sampling import sample
 from ...geostat.psf import band_psfs
 from ...inputs.coarse_layers import warned_if_enlarged
+from ...inputs.kernels import read_kernel
 from ...inputs.outputs import Product, without_palettes
 from ...inputs.sensors import SensorChoice
 from ...inputs.storage import Storage
@@ -25,15 +26,17 @@ from ...raster.realizations import realization_bands
 from ...raster.scene import Scene, common_stack
 from ...raster.source import Source
 from ...raster.writer import Writer
-from .. import roughness
+from .. import iterative, roughness
+from ..denoisers import SIZE as PATCH_SIZE
+from ..iterative import Recipe
 from ..model import TextureModel, default_window
 from ..operator import Operator
+from ..patches import FEWEST_PATCHES, patch_corners
 from ..results import Textured
 from .task import TextureTask, write_textures
 
 _MOST_WHOLE_BYTES = 2e9
 _MOST_CG_VALUES = 3 << 20
-_LARGEST_KERNEL = 255
 _MISMATCH = 1.6  # the references of the texture benchmark stay within this factor
 
 
@@ -48,12 +51,13 @@ class Given:
 
 @dataclass(frozen=True)
 class Settings:
-    periodic: bool
-    lag_window: float | None
-    iterations: int | None  # of conjugate gradients; None for the Fourier solver
     realizations: int
     seed: int
-    follows_roughness: bool
+    periodic: bool = False
+    lag_window: float | None = None
+    iterations: int | None = None  # of conjugate gradients; None for the Fourier solver
+    follows_roughness: bool = False
+    recipe: Recipe | None = None  # None for the Gaussian texture
 
 
 def simulate(
@@ -78,10 +82,14 @@ def simulate(
         check_channels(len(scene.bands), "bands")
         if settings.periodic or settings.iterations:
             _check_size(scene, bool(settings.iterations))
+        if settings.recipe:
+            _check_memory(run, scene, zoom)
         example = _read_reference(run, scene, references)
+        if settings.recipe:
+            _check_patches(example, references[0])
         choice, group = given.sensor, scene.groups[0]
         psf = None if choice.psf == "point" else band_psfs(choice.psf, choice.mtf, 1)[0]
-        operator = Operator.of(zoom, psf, _read_kernel(run, given.kernel) if given.kernel else None)
+        operator = Operator.of(zoom, psf, read_kernel(run, given.kernel) if given.kernel else None)
         writers = _create_outputs(run, scene, count, storage.data_type, output, parts)
         run.record("VARIABLE", "continuous")
         run.record("PSF", str(operator.psf or "custom"))
@@ -89,14 +97,22 @@ def simulate(
         run.limit_cache_for_tiles(scene.grid)
         tiles = sample(run, scene, group, 0.02)
         samples, noise = [tile.coarse for tile in tiles], choice.deviations(scene, group)
-        if noise is None and operator.psf:
+        is_estimated = noise is None
+        if is_estimated and operator.psf:
             found = choice.settle(run, scene, group, tiles).model.restoration
             noise = found.noise.deviations if found else None
         window = default_window(example, zoom) if lag_window is None else lag_window
-        model = run.call(partial(TextureModel.fit, example, samples, operator, window, noise), 0.08)
+        fit = partial(TextureModel.fit, example, samples, operator, window, noise, is_estimated)
+        model = run.call(fit, 0.08)
+        if noise is not None and noise.any() and not model.noise.any():
+            run.verdict.found.append("By the reference, that is grain, so they are kept exactly.")
         _report_match(run, model, settings.follows_roughness)
         if settings.follows_roughness:
             model = replace(model, halo=model.halo + roughness.REACH)
+        method = None
+        if settings.recipe:
+            standard = example / model.scales[:, None, None]
+            method = run.call(partial(settings.recipe.fit, standard, zoom, scene.grid.shape), 0.2)
 
         layouts = {name: (writer.bands, writer.encoding) for name, writer in writers.items()}
         task = TextureTask(
@@ -109,13 +125,15 @@ def simulate(
             settings.iterations,
             max(scene.grid.shape),
             settings.follows_roughness,
+            method,
         )
         error = write_textures(run, task, writers, count)
         run.verdict.found.append(
             f"The coarse image has {model.contrast:.2g} times the texture's contrast."
         )
         run.verdict.quality.append("The grain is plausible, not true.")
-        run.verdict.advice.append("To measure a place, use KRIGING, which has the least error.")
+        estimate = "the KRIGING of finescale:gaussiansr" if method else "KRIGING"
+        run.verdict.advice.append(f"To measure a place, use {estimate}, which has the least error.")
     return Textured(Path(output), error, model.contrast)
 
 
@@ -152,6 +170,19 @@ def _check_size(scene: Scene, by_cg: bool) -> None:
         )
 
 
+def _check_memory(run: Run, scene: Scene, zoom: int) -> None:
+    needed = iterative.bytes_needed(len(scene.bands), scene.grid.shape, zoom)
+    if needed > _MOST_WHOLE_BYTES:
+        rows, columns = scene.grid.shape
+        raise FinescaleError(
+            f"This method takes the whole image at once. {columns} x {rows} pixels in "
+            f"{len(scene.bands)} bands need {needed / 1e9:.3g} GB, and the limit is "
+            f"{_MOST_WHOLE_BYTES / 1e9:g} GB. Choose a smaller EXTENT or fewer BANDS, or use "
+            "finescale:gaussiansr, which takes any size."
+        )
+    run.feedback.info(f"A realization needs about {needed / 1e6:.0f} MB.")
+
+
 def _read_reference(run: Run, scene: Scene, sources: Sequence[Source]) -> Array:
     images = read_training(run, scene, sources, len(scene.bands))
     if len(images) > 1:
@@ -166,17 +197,13 @@ def _read_reference(run: Run, scene: Scene, sources: Sequence[Source]) -> Array:
     return images[0]
 
 
-def _read_kernel(run: Run, kernel: Inputs) -> Array:
-    source = run.open("kernel", kernel, measurements=False)[0]
-    if max(source.grid.shape) <= _LARGEST_KERNEL:
-        stack = common_stack([source], run.feedback)
-        weights = np.nan_to_num(stack.read(stack.grid.window, np.float64)[0])
-        if weights.sum() > 0.1 * np.abs(weights).sum():
-            return weights
-    raise FinescaleError(
-        f"Layer {source.label} is no blur kernel. Give at most {_LARGEST_KERNEL} x "
-        f"{_LARGEST_KERNEL} weights with a positive sum."
-    )
+def _check_patches(example: Array, source: Source) -> None:
+    if (count := len(patch_corners(example, PATCH_SIZE))) < FEWEST_PATCHES:
+        raise FinescaleError(
+            f"Layer {source.label} holds {count} patches of {PATCH_SIZE} x {PATCH_SIZE} pixels "
+            f"without nodata, and {FEWEST_PATCHES} are needed. Choose a larger one, or use "
+            "finescale:gaussiansr."
+        )
 
 
 def _report_match(run: Run, model: TextureModel, follows_roughness: bool) -> None:

@@ -1,4 +1,4 @@
-"""Draws Gaussian textures window by window, and writes them."""
+"""Draws textures window by window, and writes them."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,6 +18,7 @@ from ...numerics.tile import Array, Geometry, Window
 from ...raster.encoding import Encoding
 from ...raster.scene import Scene
 from ...raster.writer import Writer
+from .. import iterative
 from ..model import TextureModel
 from ..roughness import local_roughness
 from ..sampler import Sampler
@@ -26,7 +27,7 @@ from ..torus import Torus
 
 @dataclass(frozen=True)
 class TextureTask:
-    """One realization of one window of at most `side` pixels."""
+    """One realization of one window of at most `side` pixels. Without a `method` it is Gaussian."""
 
     scene: Scene
     model: TextureModel
@@ -37,6 +38,7 @@ class TextureTask:
     iterations: int | None
     side: int
     follows_roughness: bool
+    method: iterative.Method | None = None
 
     @cached_property
     def torus(self) -> Torus:
@@ -51,7 +53,11 @@ class TextureTask:
     def __call__(self, piece: tuple[Window, int]) -> tuple[dict[str, Array], list[Misfit]]:
         (window, number), model = piece, self.model
         sampler = self._sampler(window)
-        images: dict[str, Iterable[Array]] = {"output": sampler.sample((self.seed, number))}
+        seed = self.seed, number
+        drawn = (
+            iterative.sample(self.method, sampler, seed) if self.method else sampler.sample(seed)
+        )
+        images: dict[str, Iterable[Array]] = {"output": drawn}
         if "innovation" in self.layouts or ("kriging" in self.layouts and number == 0):
             images["kriging"] = sampler.kriging()
         if "variance" in self.layouts and number == 0:
@@ -78,6 +84,8 @@ class TextureTask:
 
     def bytes_needed(self, side: int) -> float:
         bands, zoom = len(self.model.means), self.model.operator.zoom
+        if self.method:
+            return iterative.bytes_needed(bands, self.scene.grid.shape, zoom)
         planes = 10 + 2 * bands + 4 * bands * ("variance" in self.layouts)
         return 4 * planes * (side + 2 * self.model.halo * zoom) ** 2
 
@@ -138,7 +146,7 @@ class TextureTask:
 def write_textures(run: Run, task: TextureTask, writers: Mapping[str, Writer], count: int) -> float:
     """Returns the largest misfit, as a share of its band's range."""
     scene = task.scene
-    if not (task.periodic or task.iterations):
+    if not (task.periodic or task.iterations or task.method):
         task = replace(task, side=min(run.tile_size(task.bytes_needed), task.widest))
     windows = list(scene.grid.window.split(task.side))
     pieces = [(window, number) for number in range(count) for window in windows]
