@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -21,8 +22,13 @@ class Loopback:
     def __init__(self, folder: Path, network: Network | None = None) -> None:
         self.folder, self._network = folder, network
         self.workers: list[subprocess.Popen[bytes]] = []
-        (folder / "path").mkdir()
-        (folder / "path" / "finescale").symlink_to(ROOT)
+        package = folder / "path" / "finescale"
+        package.parent.mkdir()
+        if sys.platform == "win32":  # where a link needs a privilege
+            shutil.copytree(ROOT / "core", package / "core")
+            shutil.copy(ROOT / "__init__.py", package)
+        else:
+            package.symlink_to(ROOT)
         file = folder / "scheduler.json"
         self.scheduler = self._start(
             None,

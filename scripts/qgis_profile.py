@@ -25,11 +25,11 @@ class Profile:
         settings = "[PythonPlugins]\nfinescale=true\nprocessing=true\n"
         for name in ("QGIS3.ini", "QGIS4.ini"):
             (self.folder / "QGIS" / name).write_text(settings)
-        # Debian 12's qgis_process wrapper always fails; the program behind it works.
-        program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
+        program = shutil.which("qgis_process")
         if program is None:
             raise FileNotFoundError("qgis_process is not on PATH. Run scripts/install_qgis.sh.")
-        self.program = program
+        # Debian 12's qgis_process wrapper always fails; the program behind it works.
+        self.program = shutil.which(f"{program}.bin") or program
         # Another Python first on PATH, such as a virtual environment's, hides QGIS's own.
         self.environment = {
             **{k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "VIRTUAL_ENV")},

@@ -19,6 +19,8 @@ if [ ! -e "$python/ready" ]; then
         --target "$python/Lib/site-packages" --platform win_amd64 --python-version "$version" \
         numpy scipy scikit-learn numba rasterio matplotlib "dask[distributed]" xarray \
         scikit-image pytest hypothesis colorama tzdata
+    # Dask waits for the coarse steps of Windows's clock. Wine's has none, so it would wait for ever.
+    sed -i 's/^if WINDOWS and /if False and /' "$python/Lib/site-packages/distributed/metrics.py"
     touch "$python/ready"
 fi
 if [ ! -e "$WINEPREFIX/ready" ]; then

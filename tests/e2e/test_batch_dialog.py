@@ -1,5 +1,6 @@
 """The batch dialog, with what its own widgets send."""
 
+import inspect
 from pathlib import Path
 
 import numpy as np
@@ -34,8 +35,10 @@ def batch_dialog(application, name, rows):
 @pytest.mark.parametrize("tool", TOOLS, ids=lambda tool: tool.id)
 def test_untouched_cells_mean_what_leaving_them_out_does(application, tool):
     dialog = batch_dialog(application, tool.id, [{}])
-    sent = dialog.mainWidget().parametersForRow(0, None, False)[0]
     algorithm, context = dialog.algorithm(), QgsProcessingContext()
+    row = dialog.mainWidget().parametersForRow
+    newer = {"context": context} if "context" in inspect.signature(row).parameters else {}
+    sent = row(0, warnOnInvalid=False, **newer)[0]
     assert sent.keys() == {one.key for one in tool.parameters}
     for parameter in tool.parameters:
         if parameter.optional or parameter.dialog_default is not None:
