@@ -23,7 +23,7 @@ from qgis.PyQt.QtGui import QIcon
 from ..core.base.errors import Cancelled, FinescaleError
 from ..core.base.feedback import Feedback
 from ..core.base.pacing import Paced
-from ..core.base.parameters import Output, Raster, RasterOutput
+from ..core.base.parameters import Output, RasterOutput
 from ..core.base.tool import SUPERSEDED, Tool
 from . import manual
 from .definitions import parameter_definition, result_definition
@@ -169,11 +169,8 @@ class Algorithm(QgsProcessingAlgorithm):
         form = Form(self, self._values, context, self._handover)
         for output in self._tool.parameters:
             if isinstance(output.kind, RasterOutput) and (path := self._results.get(output.key)):
-                first = self._tool.parameters[0]
-                is_shown = context.willLoadLayerOnCompletion(path) and isinstance(
-                    first.kind, Raster
-                )
-                inputs = form.get("LayerList", first.key) if is_shown else []
+                is_shown = context.willLoadLayerOnCompletion(path)
+                inputs = form.layers_of(self._tool.parameters[0]) if is_shown else []
                 present(context, path, output.kind, inputs, self._handover.inputs)
         if self._tool.id == "demodata" and context.project():
             open_demo(context, self._results)

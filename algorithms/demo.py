@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from qgis.core import (
+    QgsFillSymbol,
     QgsMapLayer,
     QgsProcessingContext,
     QgsProcessingLayerPostProcessorInterface,
@@ -11,6 +12,7 @@ from qgis.core import (
 )
 
 from . import TOOLS
+from .placing import moved
 from .styling import style
 from .tasks import title_of
 from .words import tr
@@ -48,21 +50,19 @@ class _Arranger(QgsProcessingLayerPostProcessorInterface):
         names = _LAYERS[self._task]
         if isinstance(layer, QgsRasterLayer):
             style(layer, None, is_image=self._task != "downscale")
+        else:  # outlines, so that the land cover shows through
+            layer.renderer().setSymbol(QgsFillSymbol.createSimple({"style": "no"}))
         root = context.project().layerTreeRoot()
         if (node := root.findLayer(layer.id())) is None:
             return
-        group, parent = _groups(root)[self._task], node.parent()
-        group.insertLayer(0 if layer.name() == names[0] else -1, layer).setExpanded(False)
-        parent.removeChildNode(node)
+        position = 0 if layer.name() == names[0] else -1
+        moved(node, _groups(root)[self._task], position).setExpanded(False)
 
 
 def _groups(root: Any) -> dict[str, Any]:
-    """By task. They are made if need be, and then only the first is shown."""
-    tools, groups = {tool.id: tool for tool in TOOLS}, {}
-    for place, task in enumerate(_LAYERS):
-        title = f"{tr('Demo')}: {title_of(tools[task])}"
-        if (group := root.findGroup(title)) is None:
-            group = root.insertGroup(place, title)
-            group.setItemVisibilityChecked(place == 0)
-        groups[task] = group
+    """By task. They are made if need be. Switching one on switches the others off."""
+    titles = {tool.id: title_of(tool) for tool in TOOLS}
+    demo = root.findGroup(tr("Finescale demo")) or root.insertGroup(0, tr("Finescale demo"))
+    groups = {task: demo.findGroup(titles[task]) or demo.addGroup(titles[task]) for task in _LAYERS}
+    demo.setIsMutuallyExclusive(True, 0)
     return groups

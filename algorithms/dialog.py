@@ -9,6 +9,8 @@ from qgis.core import QgsProcessingAlgorithm, QgsProcessingParameterDefinition, 
 from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtWidgets import QLineEdit, QProgressBar
 
+from ..core.child.keeper import KEEPER
+from .handover import child_settings
 from .words import tr
 
 _TICK = 500  # milliseconds
@@ -20,6 +22,7 @@ def dialog_for(algorithm: QgsProcessingAlgorithm, parent: Any) -> Any:
         from processing.gui.AlgorithmDialog import AlgorithmDialog
     except ImportError:
         return None
+    KEEPER.prepare(child_settings())  # else Run would freeze QGIS while the libraries load
     dialog = AlgorithmDialog(algorithm.create(), False, parent)
     _fold_outputs(dialog.algorithm(), dialog.mainWidget())
     _name_chosen_layers(dialog.algorithm(), dialog.mainWidget())
@@ -59,19 +62,20 @@ def _show_names(line: QLineEdit, wrapper: Any) -> None:
 
 
 class _Clock(QTimer):
-    """The bar shows whole per cents, which in a long job are minutes apart."""
+    """Adds tenths and the time, since whole per cents are minutes apart in a long job."""
 
     def __init__(self, dialog: Any, bar: QProgressBar) -> None:
         super().__init__(dialog)
-        self._bar, self._cancel = bar, dialog.cancelButton()
+        self._dialog, self._bar = dialog, bar
         self._began, self._shown = time.monotonic(), ""
         self.timeout.connect(self._show)
         self.start(_TICK)
 
     def _show(self) -> None:
-        if self._cancel.isEnabled():  # only while a job runs
+        feedback = self._dialog.feedback
+        if feedback is not None and self._dialog.cancelButton().isEnabled():  # a job runs
             minutes, seconds = divmod(round(time.monotonic() - self._began), 60)
-            self._shown = f"%p%  ({minutes}:{seconds:02})"
+            self._shown = f"{feedback.progress():.1f} %  ({minutes}:{seconds:02})"
             self._bar.setFormat(self._shown)
             return
         self._began = time.monotonic()

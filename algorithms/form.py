@@ -8,6 +8,7 @@ from qgis.core import (
     QgsMeshLayer,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
+    QgsProcessingFeatureSourceDefinition,
     QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
     QgsProperty,
@@ -88,6 +89,18 @@ class Form(NamedTuple):
         # As text, since QGIS's own readers take the default for a misspelt value.
         value = self.values[key]
         return ",".join(map(str, value)) if isinstance(value, list) else self.get("String", key)
+
+    def layers_of(self, parameter: Parameter) -> list[Any]:
+        """QGIS's own layers, with their names and styles."""
+        if isinstance(parameter.kind, kinds.Raster):
+            return list(self.get("LayerList", parameter.key))
+        if not isinstance(parameter.kind, kinds.Polygons):
+            return []
+        value = self.values.get(parameter.key)
+        if isinstance(value, QgsProcessingFeatureSourceDefinition):
+            value = value.source
+        layer = self._replace(values={parameter.key: value}).get("VectorLayer", parameter.key)
+        return [] if layer is None else [layer]
 
     def is_direct(self, parameter: Parameter) -> bool:
         """Whether it names files that the job reads, though QGIS would not load them."""

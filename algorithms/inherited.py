@@ -1,5 +1,6 @@
 """Draws a result as its input is drawn, so that switching between them shows only the detail."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ from qgis.core import (
     QgsCoordinateTransform,
     QgsCoordinateTransformContext,
     QgsCsException,
+    QgsGraduatedSymbolRenderer,
     QgsHillshadeRenderer,
     QgsMultiBandColorRenderer,
     QgsRasterLayer,
@@ -18,7 +20,11 @@ from qgis.core import (
     QgsRectangle,
     QgsSingleBandGrayRenderer,
     QgsSingleBandPseudoColorRenderer,
+    QgsVectorLayer,
 )
+from qgis.PyQt.QtGui import QColor
+
+from .looks import limits_of, ramp_renderer
 
 _STRETCHES = ("multibandcolor", "singlebandgray", "singlebandpseudocolor", "hillshade")
 _CHANNELS = ("Red", "Green", "Blue")
@@ -30,7 +36,7 @@ class Look:
     """A copy of how an input is drawn. The input's layer may be gone when the result loads."""
 
     renderer: QgsRasterRenderer
-    filters: Sequence[Any]  # brightness and gamma; hue and saturation
+    filters: Sequence[Any]  # brightness and gamma; hue and saturation; resampling
     band_names: Sequence[str] | None  # None if the result has the same bands in the same places
     pixel: tuple[QgsRectangle, Any] | None  # one of the input's and its CRS, if it holds totals
 
@@ -39,13 +45,14 @@ class Look:
         renderer = layer.renderer() if isinstance(layer, QgsRasterLayer) else None
         if renderer is None or renderer.type() not in _STRETCHES:
             return None
-        corner = layer.extent().center()
+        filters = layer.brightnessFilter(), layer.hueSaturationFilter(), layer.resampleFilter()
+        middle = layer.extent().center()
         sides = layer.rasterUnitsPerPixelX(), layer.rasterUnitsPerPixelY()
         return cls(
             renderer.clone(),
-            [layer.brightnessFilter().clone(), layer.hueSaturationFilter().clone()],
+            [one.clone() for one in filters],
             _band_names(layer) if is_reordered else None,
-            (QgsRectangle.fromCenterAndSize(corner, *sides), layer.crs()) if holds_totals else None,
+            (QgsRectangle.fromCenterAndSize(middle, *sides), layer.crs()) if holds_totals else None,
         )
 
     def renderer_for(self, layer: QgsRasterLayer) -> QgsRasterRenderer | None:
@@ -144,3 +151,36 @@ def _scale_ramp(renderer: QgsSingleBandPseudoColorRenderer, share: float) -> Non
     )
     renderer.setClassificationMin(renderer.classificationMin() * share)
     renderer.setClassificationMax(renderer.classificationMax() * share)
+
+
+@dataclass(frozen=True)
+class Graduation:
+    """The classes in which polygons show their field: each one's upper end, colour and label."""
+
+    classes: Sequence[tuple[float, QColor, str]]
+    holds_totals: bool
+
+    @classmethod
+    def of(cls, layer: QgsVectorLayer, field: str, holds_totals: bool) -> "Graduation | None":
+        renderer = layer.renderer()
+        if not isinstance(renderer, QgsGraduatedSymbolRenderer):
+            return None
+        ranges = sorted(renderer.ranges(), key=lambda one: one.upperValue())
+        if renderer.classAttribute().strip('"') != field or len(ranges) < 2:
+            return None
+        classes = [(one.upperValue(), one.symbol().color(), one.label()) for one in ranges]
+        return cls(classes, holds_totals)
+
+    def renderer_for(self, layer: QgsRasterLayer) -> QgsRasterRenderer:
+        """A pixel's count has no place among the polygons' totals, so it takes only the colours."""
+        renderer = ramp_renderer(layer, limits_of(layer, 1), [one[1] for one in self.classes], "")
+        if not self.holds_totals:
+            *lower, (_, colour, label) = self.classes
+            items = (*lower, (math.inf, colour, label))  # pixels range further than their means
+            ramp = renderer.shader().rasterShaderFunction()
+            ramp.setColorRampType(QgsColorRampShader.Type.Discrete)
+            ramp.setColorRampItemList([QgsColorRampShader.ColorRampItem(*one) for one in items])
+        return renderer
+
+    def add_filters(self, layer: QgsRasterLayer) -> None:
+        """Polygons have none."""

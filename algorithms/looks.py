@@ -52,7 +52,7 @@ def renderer_for(
     if legend := _legend(layer, tags):
         return legend
     if "CLASS_COLOUR" in tags:
-        return _ramp(
+        return ramp_renderer(
             layer, (0, 1), [QColor("white"), QColor(tags["CLASS_COLOUR"]).darker(130)], name
         )
     if inherited is not None:
@@ -70,7 +70,9 @@ def renderer_for(
         return renderer
     if is_image or not (ramp := QgsStyle.defaultStyle().colorRamp("Viridis")):
         return None
-    return _ramp(layer, _limits(layer, 1), [ramp.color(step / 4) for step in range(5)], "")
+    return ramp_renderer(
+        layer, limits_of(layer, 1), [ramp.color(step / 4) for step in range(5)], ""
+    )
 
 
 def _bands(path: str) -> list[tuple[str, dict[str, str], int]]:
@@ -94,7 +96,7 @@ def _legend(layer: QgsRasterLayer, tags: dict[str, str]) -> QgsRasterRenderer | 
     return QgsPalettedRasterRenderer(layer.dataProvider(), 1, classes) if classes else None
 
 
-def _ramp(
+def ramp_renderer(
     layer: QgsRasterLayer, limits: tuple[float, float], colours: list[QColor], name: str
 ) -> QgsRasterRenderer:
     low, high = limits
@@ -114,7 +116,7 @@ def _ramp(
     return renderer
 
 
-def _limits(layer: QgsRasterLayer, band: int) -> tuple[float, float]:
+def limits_of(layer: QgsRasterLayer, band: int) -> tuple[float, float]:
     low, high = layer.dataProvider().cumulativeCut(band, 0.02, 0.98, QgsRectangle(), _SAMPLE)
     return (low, high) if low < high else (low, low + 1) if low == high else (0, 1)
 
@@ -123,7 +125,7 @@ def _stretch(layer: QgsRasterLayer, band: int) -> QgsContrastEnhancement:
     stretch = QgsContrastEnhancement(layer.dataProvider().dataType(band))
     algorithms = QgsContrastEnhancement.ContrastEnhancementAlgorithm
     stretch.setContrastEnhancementAlgorithm(algorithms.StretchToMinimumMaximum)
-    low, high = _limits(layer, band)
+    low, high = limits_of(layer, band)
     stretch.setMinimumValue(low)
     stretch.setMaximumValue(high)
     return stretch

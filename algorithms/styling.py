@@ -10,16 +10,19 @@ from typing import Any
 from qgis.core import (
     QgsApplication,
     QgsDataProvider,
+    QgsMapLayer,
     QgsProcessingContext,
     QgsProcessingLayerPostProcessorInterface,
     QgsProject,
     QgsRasterLayer,
+    QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QThread
 
 from ..core.base.parameters import RasterOutput
-from .inherited import Look
+from .inherited import Graduation, Look
 from .looks import has_true_colour, is_categorical, product_name, renderer_for, variables_in
+from .placing import place
 from .words import tr
 
 _MODEL_OUTPUTS = ("map", "downscaled")  # the ready models' keys, which callers rely on
@@ -31,9 +34,9 @@ class Stylist(QgsProcessingLayerPostProcessorInterface):
     # QGIS owns a post-processor's C++ half only. Without these, the Python half would be lost.
     alive: list["Stylist"] = []  # noqa: RUF012
 
-    def __init__(self, inherited: Look | None, is_image: bool) -> None:
+    def __init__(self, inherited: Look | Graduation | None, is_image: bool, input_id: str) -> None:
         super().__init__()
-        self._inherited, self._is_image = inherited, is_image
+        self._inherited, self._is_image, self._input_id = inherited, is_image, input_id
         Stylist.alive.append(self)
 
     def postProcessLayer(
@@ -42,13 +45,14 @@ class Stylist(QgsProcessingLayerPostProcessorInterface):
         inherited, self._inherited = self._inherited, None
         _refresh(context.project(), layer.source())
         style(layer, inherited, self._is_image)
+        place(context.project(), layer, self._input_id)
 
 
 def present(
     context: QgsProcessingContext,
     path: str,
     kind: RasterOutput,
-    inputs: Sequence[QgsRasterLayer],
+    inputs: Sequence[QgsMapLayer],
     values: Mapping[str, Any],
 ) -> None:
     """`inputs` are the layers of the tool's first parameter, and `values` all that it was given."""
@@ -65,16 +69,24 @@ def present(
         if variables := variables_in(path):
             _load_instead(context, path, variables)
             return
-        inherited = None
-        # Loose red, green and blue bands are best seen together.
-        if kind.like_input and inputs and (len(inputs) == 1 or not has_true_colour(path)):
-            holds_totals = values.get("quantity") == "total"
-            inherited = Look.of(inputs[0], bool(values.get("bands")), holds_totals)
-        details.setPostProcessor(Stylist(inherited, kind.like_input))
+        inherited = _look_of(inputs, path, values) if kind.like_input and inputs else None
+        is_image = kind.like_input and "field" not in values
+        details.setPostProcessor(Stylist(inherited, is_image, inputs[0].id() if inputs else ""))
     elif is_categorical(path):
         options = QgsRasterLayer.LayerOptions(False)
         options.skipCrsValidation = True
         style(QgsRasterLayer(path, "", "gdal", options), None, False)
+
+
+def _look_of(
+    inputs: Sequence[QgsMapLayer], path: str, values: Mapping[str, Any]
+) -> Look | Graduation | None:
+    holds_totals = values.get("quantity") == "total"
+    if isinstance(inputs[0], QgsVectorLayer):
+        return Graduation.of(inputs[0], values.get("field", ""), holds_totals)
+    if len(inputs) > 1 and has_true_colour(path):  # loose bands are best seen together
+        return None
+    return Look.of(inputs[0], bool(values.get("bands")), holds_totals)
 
 
 def _load_instead(context: QgsProcessingContext, path: str, variables: Mapping[str, str]) -> None:
@@ -89,7 +101,7 @@ def _load_instead(context: QgsProcessingContext, path: str, variables: Mapping[s
     context.setLayersToLoadOnCompletion(loading)
 
 
-def _common_name(layers: Sequence[QgsRasterLayer]) -> str:
+def _common_name(layers: Sequence[QgsMapLayer]) -> str:
     """scene_B2, scene_B3 and scene_B4 give 'scene B2 to B4'."""
     first, last = layers[0].name(), layers[-1].name()
     if len(layers) == 1:
@@ -99,7 +111,7 @@ def _common_name(layers: Sequence[QgsRasterLayer]) -> str:
     return f"{start.rstrip('_-. ')} {first[len(start) :]} to {last[len(start) :]}".strip()
 
 
-def style(layer: QgsRasterLayer, look: Look | None, is_image: bool) -> None:
+def style(layer: QgsRasterLayer, look: Look | Graduation | None, is_image: bool) -> None:
     if not layer.isValid():
         return
     inherited = look.renderer_for(layer) if look else None

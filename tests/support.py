@@ -22,7 +22,7 @@ UTM = "EPSG:32633"
 DATA = ROOT.parent / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real rasters are absent")
 needs_posix = pytest.mark.skipif(
-    sys.platform == "win32", reason="it needs signals, links or a shell"
+    sys.platform == "win32", reason="it needs signals, limits or a shell"
 )
 
 

@@ -57,9 +57,9 @@ class Keeper:
         return perform(request, arguments, feedback)
 
     def prepare(self, settings: Mapping[str, str]) -> None:
-        """Start a child, and have it load the libraries, without waiting for either."""
+        """Unless one is idle, start a child and have it load the libraries. Nothing waits."""
         surroundings = _surroundings(settings)
-        if python := next(self._pythons(surroundings), None):
+        if self._idle is None and (python := next(self._pythons(surroundings), None)):
             with contextlib.suppress(OSError):
                 child = Child(python, surroundings)
                 child.hint("prepare")

@@ -58,7 +58,7 @@ _PixelSize = Annotated[
         "finest layer, or a round size that gives about a million pixels.",
     ),
 ]
-_Output = Annotated[FilePath, RasterOutput("Disaggregated", "The field's values on pixels.")]
+_Output = Annotated[FilePath, RasterOutput("Disaggregated", "The field's values on pixels.", True)]
 _Variance = Annotated[
     FilePath,
     RasterOutput(

@@ -9,13 +9,18 @@ import numpy as np
 import pytest
 from qgis.core import (
     QgsColorRampShader,
+    QgsFillSymbol,
+    QgsGraduatedSymbolRenderer,
     QgsProcessingContext,
+    QgsProcessingFeatureSourceDefinition,
     QgsProcessingModelAlgorithm,
     QgsProcessingOutputLayerDefinition,
     QgsProject,
     QgsRasterLayer,
+    QgsRendererRange,
     QgsSingleBandPseudoColorRenderer,
     QgsStyle,
+    QgsVectorLayer,
 )
 from qgis.gui import QgsProcessingToolboxProxyModel
 from qgis.PyQt.QtCore import QCoreApplication, QModelIndex, Qt, QTranslator
@@ -138,11 +143,32 @@ def test_a_ready_model_names_its_layers(load, demo):
 def test_the_demo_opens_a_group_of_layers_for_each_task(load, demo, monkeypatch):
     monkeypatch.setattr(Handover, "run", lambda *_: demo)
     load("demodata", {}, OUTPUT=demo["OUTPUT"])
-    groups = QgsProject.instance().layerTreeRoot().children()
+    groups = QgsProject.instance().layerTreeRoot().children()[0].children()
     firsts = [group.children()[0].name() for group in groups]
     assert firsts == ["coarse", "temperature", "districts", "fractions", "channels"]
     assert [group.isVisible() for group in groups] == [True, False, False, False, False]
     assert all(node.layer().isValid() for group in groups for node in group.children())
+
+
+@pytest.mark.parametrize("quantity", ["mean", "total"])
+def test_spread_polygons_take_their_name_colours_and_group(load, demo, quantity):
+    project, districts = QgsProject.instance(), QgsVectorLayer(demo["DISTRICTS"], "districts")
+    classes = [
+        QgsRendererRange(*ends, QgsFillSymbol.createSimple({"color": colour}), colour)
+        for ends, colour in (((0, 50), "#ffff00"), ((50, 900), "#ff0000"))
+    ]
+    districts.setRenderer(QgsGraduatedSymbolRenderer("people", classes))
+    group = project.layerTreeRoot().addGroup("census")
+    group.addLayer(project.addMapLayer(districts, False))
+    group.setItemVisibilityChecked(False)
+    given = {"FIELD": "people", "QUANTITY": quantity, "PIXEL_SIZE": 40}
+    zones = QgsProcessingFeatureSourceDefinition(districts.id())
+    (result,) = load("disaggregate", {"OUTPUT": "out.tif"}, ZONES=zones, **given)
+    items = result.renderer().shader().rasterShaderFunction().colorRampItemList()
+    assert [one.color.name() for one in items] == ["#ffff00", "#ff0000"]
+    assert (items[0].value == 50) == (quantity == "mean")
+    top = group.children()[0]
+    assert (top.name(), top.isVisible()) == ("districts disaggregated", True)
 
 
 def test_landsat_bands_load_as_one_scene_in_true_colour(load):

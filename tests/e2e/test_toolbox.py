@@ -194,7 +194,7 @@ def test_polygons_and_points_reach_their_jobs(run, inputs):
 
 
 def test_an_area_takes_the_selected_features(run, inputs):
-    corners = ((5, 5), (75, 5), (75, 115), (5, 115), (5, 5))
+    corners = ((5, 5), (75, 5), (5, 115), (75, 115), (5, 5))  # a bow tie, which QGIS calls invalid
     rings = (",".join(f"{LEFT + x + east} {TOP - y}" for x, y in corners) for east in (0, 400))
     layer = layer_of("Polygon", [(1, f"POLYGON(({ring}))") for ring in rings])
     QgsProject.instance().addMapLayer(layer)

@@ -142,7 +142,8 @@ def _simulate(
             stages.append(_Stage(variable, learn(run, lesson), own, own.holes & (not fills)))
             guides = [np.concatenate((guides[0], _CLASS_GUIDE * images[0]))]
         errors = np.zeros(len(stages))
-        results = run.map(_Realize(stages, wanted.seed), range(wanted.realizations), 0.99, needed)
+        task, numbers = _Realize(stages, wanted.seed), range(wanted.realizations)
+        results = run.map(task, numbers, 0.99, needed, stage="Drawing the realizations")
         for number, drawn in enumerate(results):
             for ensemble, (stored, _) in zip(ensembles, drawn, strict=True):
                 ensemble.add(number, stored)

@@ -151,7 +151,8 @@ def write_textures(run: Run, task: TextureTask, writers: Mapping[str, Writer], c
     windows = list(scene.grid.window.split(task.side))
     pieces = [(window, number) for number in range(count) for window in windows]
     totals = [Misfit() for _ in scene.bands]
-    results = run.map(task, pieces, 0.99, task.bytes_needed(task.side))
+    needed = task.bytes_needed(task.side)
+    results = run.map(task, pieces, 0.99, needed, stage="Drawing the realizations")
     for (window, number), (stored, misfits) in zip(pieces, results, strict=True):
         for name, values in stored.items():
             writers[name].write(window, values, number * len(scene.bands))

@@ -13,7 +13,7 @@ from rasterio.env import get_gdal_config
 
 from finescale.core import jobs
 from scripts.qgis_profile import ROOT
-from support import Log, files_here, opened, read, write, write_pair
+from support import Log, files_here, needs_posix, opened, read, write, write_pair
 
 OLDER = b"the older output"
 
@@ -62,13 +62,13 @@ def test_cancelling_leaves_the_older_output(older, at):
 
 def test_a_killed_run_leaves_the_older_output_and_its_draft_is_reclaimed(older):
     process = in_another_process(
-        "import os, signal\n"
+        "import os\n"
         "class Fatal(jobs.Feedback):\n"
         "    def progress(self, fraction):\n"
-        "        if fraction > 0.6: os.kill(os.getpid(), signal.SIGKILL)\n"
+        "        if fraction > 0.6: os._exit(9)\n"
         "jobs.atprk('coarse.tif', 'fine.tif', 'out.tif', tile_size=64, feedback=Fatal())"
     )
-    assert process.returncode == -9
+    assert process.returncode == 9
     assert Path("out.tif").read_bytes() == OLDER
     (draft,) = Path().glob(".out.tif.finescale-*")
     for path in (*draft.iterdir(), draft):
@@ -77,6 +77,7 @@ def test_a_killed_run_leaves_the_older_output_and_its_draft_is_reclaimed(older):
     assert files_here() == ["coarse.tif", "fine.tif", "out.tif"]
 
 
+@needs_posix
 @pytest.mark.parametrize("name", ["out.tif", "out.img"])
 def test_failed_writes_leave_the_older_output(older, name):
     jobs.atprk("coarse.tif", "fine.tif", f"whole{name}")
@@ -118,7 +119,8 @@ def test_an_absurd_zoom_is_refused_with_the_limit(older, zoom):
 
 def test_an_input_is_never_overwritten():
     write_pair()
-    Path("link.tif").symlink_to("fine.tif")
+    link = os.link if os.name == "nt" else os.symlink  # Windows's symbolic ones need a privilege
+    link("fine.tif", "link.tif")
     before = Path("fine.tif").read_bytes()
     for output in ("fine.tif", "./fine.tif", "link.tif"):
         with pytest.raises(jobs.FinescaleError, match="is a file of the input 'fine"):
