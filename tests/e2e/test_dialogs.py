@@ -17,6 +17,7 @@ from qgis.core import (
     QgsProject,
     QgsSettings,
 )
+from qgis.PyQt import sip
 from qgis.PyQt.QtWidgets import QGroupBox, QLineEdit
 
 from finescale.algorithms import offers
@@ -41,9 +42,16 @@ def plugin(application):
     utils.plugins["finescale"].initGui()
 
 
-def test_the_form_folds_rare_outputs_away_and_names_the_chosen_layers(application):
-    write_pair()
+@pytest.fixture
+def dialog(application):
+    """It has no window to delete it, and must not outlive QGIS."""
     dialog = algorithm_of(application, "mps").createCustomParametersWidget(None)
+    yield dialog
+    sip.delete(dialog)
+
+
+def test_the_form_folds_rare_outputs_away_and_names_the_chosen_layers(dialog):
+    write_pair()
     panel = dialog.mainWidget()
     (advanced,) = panel.findChildren(QGroupBox)
     widgets = {key: wrapper.wrappedWidget() for key, wrapper in panel.wrappers.items()}
