@@ -1,6 +1,9 @@
 """The nearest image that is both coherent and within bounds.
 
-It is clip(image + H' x) for some x on the cells. Where the data allow none, the bounds win.
+    minimise |result - image|²   subject to   H result = H image   and   low ≤ result ≤ high
+
+The solution is clip(image + H' x), where x holds a Lagrange multiplier for each cell. Where the
+data allow no solution, the bounds win.
 """
 
 import math
@@ -18,15 +21,15 @@ from .sensor import Sensor
 
 Bounds = tuple[float, float]
 UNBOUNDED = (-math.inf, math.inf)
+_MOST_BISECTIONS = 60  # for one cell: enough to reach double precision
+_ROUNDING = 1e-13  # of a sum in double precision
+# The rest steer the ascent under a wide PSF, and were chosen by trial.
 _MOST_ITERATIONS = 400
-_MOST_BISECTIONS = 60
-_ROUNDING = 1e-13  # of a sum
-_PATIENCE = 15  # iterations
-# The share of the misfit that may outlast them. Between the two, a place gives up gradually.
-_FAIR_PROGRESS = 0.75
-_NO_PROGRESS = 0.9
-_NEARBY = gaussian_taps(2.0)  # in cells: the misfits that keep a place going
-_EAGERNESS = 100.0  # one cell at twice its tolerance is then followed at the full step
+_CHECK_INTERVAL = 15  # iterations between two checks of a place's progress
+_FAIR_PROGRESS = 0.75  # of its earlier misfit: with less left, a place keeps its whole step
+_NO_PROGRESS = 0.9  # of that misfit: with more left, it stops
+_NEARBY = gaussian_taps(2.0)  # cells: the window of the misfits that keep a place going
+_STEP_PER_EXCESS = 100.0  # gives the whole step to a lone cell at twice its tolerance
 
 
 def make_bounded(
@@ -37,10 +40,13 @@ def make_bounded(
     noisy: bool = False,
     effort: float = 1.0,
 ) -> None:
-    """Change an image in place, so that it degrades as before, within `tolerance`.
+    """Brings a fine image within `bounds`, in place, so that it degrades as before.
+
+    `bounds` and `tolerance` are in the image's units. The tolerance is how far a cell may move
+    under a wide PSF; box footprints are kept to rounding. `effort` is the share of the usual
+    iterations that a wide PSF may take.
 
     Where footprints overlap and the data are `noisy`, what overshoots is ringing, and is only cut.
-    `effort` is the share of the usual iterations that a wide PSF may take.
     """
     low, high = bounds
     outside = np.flatnonzero((image < low) | (image > high))
@@ -64,6 +70,7 @@ def make_bounded(
 def _bound_under_wide_psf(
     image: Array, sensor: Sensor, bounds: Bounds, tolerance: float, iterations: int
 ) -> None:
+    """Solves for the change to the image. A cell that lies beyond a bound is moved onto it."""
     low, high = bounds
     valid, means = ~np.isnan(image), sensor.degrade_with_cover(image)
     cover = 1 if means[1] is None else np.maximum(means[1], 1e-6)
@@ -77,13 +84,21 @@ def _bound_under_wide_psf(
 def _ascend(
     room: list[Array], wanted: Array, tolerance: Array | float, sensor: Sensor, iterations: int
 ) -> Array:
-    """Accelerated ascent on the dual problem. Returns the change.
+    """The least change c with H c = wanted and  room[0] ≤ c ≤ room[1].
 
-    Each place stops by its own misfit, so that the rest of the tile has no say in its result.
+    It ascends the dual problem with Nesterov's (1983) momentum, preconditioned by (H H')⁻¹:
+
+        c      = clip(H' y, room)
+        x_next = y + t (H H')⁻¹ (wanted - H c)
+        y_next = x_next + t (x_next - x) k / (k + 3),   at iteration k
+
+    `room` lies on the pixels, and `wanted` and `tolerance` on the cells. Each cell has its own step
+    t, from 1 down to 0 where the misfit is within tolerance or has ceased to shrink. So the rest of
+    the tile has no say in a place's result.
     """
     spread = spreader(sensor)
     current, ahead = np.zeros_like(wanted), np.zeros_like(wanted)
-    hope, worst = np.ones_like(wanted), np.zeros_like(wanted)
+    step_limit, worst = np.ones_like(wanted), np.zeros_like(wanted)
     for iteration in range(iterations):
         checkpoint()
         change = spread(ahead)
@@ -91,23 +106,22 @@ def _ascend(
         misfit = wanted - sensor.footprints(change)
         excess = smoothed(np.maximum(np.abs(misfit) / tolerance - 1, 0, dtype=np.float32), _NEARBY)
         # The worst misfit so far counts for less and less, and a place must stay well below it.
-        if iteration and iteration % _PATIENCE == 0:
-            hope *= 1 - ramp(excess / (worst + 1), _FAIR_PROGRESS, _NO_PROGRESS)
+        if iteration and iteration % _CHECK_INTERVAL == 0:
+            step_limit *= 1 - ramp(excess / (worst + 1), _FAIR_PROGRESS, _NO_PROGRESS)
             worst *= _FAIR_PROGRESS
         np.maximum(worst, excess, out=worst)
-        pace = hope * np.minimum(_EAGERNESS * excess, 1)
-        if not pace.any():
+        step = step_limit * np.minimum(_STEP_PER_EXCESS * excess, 1)
+        if not step.any():
             break
-        stepped = ahead + pace * solve_complete(misfit, sensor.psf, sensor.geometry)
-        current, ahead = (
-            stepped,
-            stepped + pace * (stepped - current) * (iteration / (iteration + 3)),
-        )
+        stepped = ahead + step * solve_complete(misfit, sensor.psf, sensor.geometry)
+        ahead = stepped + step * (stepped - current) * (iteration / (iteration + 3))
+        current = stepped
     return change
 
 
 @kernel
 def _limit(image: Array, lows: Array, highs: Array) -> None:
+    """Clips an image, in place, between two others."""
     for y in range(len(image)):
         row, low, high = image[y], lows[y], highs[y]
         for (x,) in np.ndindex(len(row)):
@@ -119,26 +133,24 @@ def _limit(image: Array, lows: Array, highs: Array) -> None:
 def _level_cells(
     image: Array, rows: Array, columns: Array, down: Array, across: Array, low: float, high: float
 ) -> None:
-    """Shift the cells at (`down`, `across`), so that clipping them keeps their means.
+    """Shifts and clips the cells at (`down`, `across`), so that they keep their means.
 
-    The clipped sum rises with the shift in straight pieces. So Newton's method finds it in a few
-    steps, with bisection where a step would leave the bracket.
+        Σ clip(value + shift, low, high) = Σ value,   over a cell's valid pixels
+
+    `rows` and `columns` hold each cell's first pixel. The clipped sum rises with the shift in
+    straight pieces. So Newton's method finds it in a few steps, with bisection where a step would
+    leave the bracket.
     """
     for n in range(len(down)):
-        ys, xs = (
-            range(rows[down[n]], rows[down[n] + 1]),
-            range(columns[across[n]], columns[across[n] + 1]),
-        )
+        ys = range(rows[down[n]], rows[down[n] + 1])
+        xs = range(columns[across[n]], columns[across[n] + 1])
         total = least = most = 0.0
         for y in ys:
             for x in xs:
                 value = np.float64(image[y, x])
                 if not np.isnan(value):
-                    total, least, most = (
-                        total + value,
-                        min(least, value - low),
-                        max(most, value - high),
-                    )
+                    total += value
+                    least, most = min(least, value - low), max(most, value - high)
         if least == most:  # it has been levelled already
             continue
         least, most, shift = least * len(ys) * len(xs), most * len(ys) * len(xs), 0.0

@@ -18,13 +18,20 @@ from ..numerics.tile import Array, Axis, Geometry
 from .psf import Psf
 from .sensor import Sensor, footprint
 
-# A misfit's influence is followed until it has shrunk to this share.
+# A misfit's influence is followed until it has shrunk to this share: a fifth of the 1e-4 of a
+# band's range within which coherence is promised.
 _NEGLIGIBLE = 2e-5
-_MOST_ITERATIONS = 2000
+_MOST_ITERATIONS = 2000  # of conjugate gradients: a guard against a system that never settles
 
 
 def make_coherent(image: Array, coarse: Array, sensor: Sensor) -> None:
-    """Change the valid pixels of `image`, in place, so that it degrades to `coarse`."""
+    """Changes the valid pixels of a fine image, in place, so that it degrades to `coarse`.
+
+        image += H' (H H')⁻¹ (coarse - H image)
+
+    Cells that are NaN, or that too few valid pixels cover, are left free. Under nested box
+    footprints, this adds each cell's misfit to all of its pixels.
+    """
     degraded, cover = sensor.degrade_with_cover(image)
     misfit = coarse - degraded
     constrained = ~np.isnan(misfit)
@@ -34,11 +41,11 @@ def make_coherent(image: Array, coarse: Array, sensor: Sensor) -> None:
     if sensor.disjoint:
         Separable(*(matrix.sign() for matrix in spread)).add_to(image, misfit)
         return
-    strengths = solve_complete(misfit, psf, geometry)
+    multipliers = solve_complete(misfit, psf, geometry)
     if cover is None:
-        spread.add_to(image, strengths)
+        spread.add_to(image, multipliers)
         return
-    spread.add_to(image, strengths * constrained)
+    spread.add_to(image, multipliers * constrained)
     misfit = np.where(constrained, (coarse - sensor.degrade(image)) * cover, 0)
     partial = np.abs(cover - 1) > 1e-6
     partial[sensor.outside[0]] = partial[:, sensor.outside[1]] = False
@@ -46,7 +53,7 @@ def make_coherent(image: Array, coarse: Array, sensor: Sensor) -> None:
 
 
 def spreader(sensor: Sensor) -> Separable:
-    """H'."""
+    """H': the filter that spreads values on the cells over the pixels of their footprints."""
     return Separable(*(_spread(sensor.psf, axis) for axis in sensor.geometry))
 
 
@@ -59,6 +66,7 @@ def coherence_halo(psf: Psf, geometry: Geometry) -> int:
 
 @lru_cache(maxsize=64)
 def _decay_length(psf: Psf, ratio: float, origin: float) -> int:
+    """The distance in cells at which a row of (H H')⁻¹ along one axis has become negligible."""
     cells = 64
     # Where the ratio is no whole number, cells take every position on the fine pixels.
     origins = [origin] if ratio == round(ratio) else np.arange(4) / 4
@@ -88,6 +96,7 @@ def _gram_bands(psf: Psf, axis: Axis) -> Array:
 
 @lru_cache(maxsize=256)
 def _gram_factor(psf: Psf, axis: Axis) -> Array:
+    """The Cholesky factor L of H H' along one axis, in LAPACK's lower band form."""
     bands = _gram_bands(psf, axis)
     lower = bands[:, bands.shape[1] // 2 :].T.copy()
     lower[0, lower[0] == 0] = 1  # a cell off the axis has no equation
@@ -95,7 +104,10 @@ def _gram_factor(psf: Psf, axis: Axis) -> Array:
 
 
 def solve_complete(misfit: Array, psf: Psf, geometry: Geometry) -> Array:
-    """(H H')^-1 misfit, which is overwritten."""
+    """(H H')⁻¹ misfit,  for an image on the cells whose pixels are all valid. It is overwritten.
+
+    H H' is the Kronecker product of one band matrix for each axis, so they are solved in turn.
+    """
     for axis in geometry:
         _substitute(_gram_factor(psf, axis).astype(misfit.dtype), misfit)
         misfit = np.ascontiguousarray(misfit.T)
@@ -105,7 +117,11 @@ def solve_complete(misfit: Array, psf: Psf, geometry: Geometry) -> Array:
 def _solve_near(
     partial: Array, constrained: Array, misfit: Array, valid: Array, sensor: Sensor
 ) -> Array:
-    """Solve H M H' x = misfit, M being the valid pixels, on constrained cells near partial ones."""
+    """Solves H M H' x = misfit for x on the cells, where M keeps the `valid` pixels.
+
+    The unknowns are the `constrained` cells near those whose footprints are `partial`. Elsewhere x
+    is zero.
+    """
     psf, geometry = sensor.psf, sensor.geometry
     near = partial
     for _ in geometry:
@@ -125,6 +141,7 @@ def _solve_near(
 
 
 def _widen(flags: Array, radius: int) -> Array:
+    """Dilates the flags along their first axis, by `radius` each way."""
     # ndimage's maximum filter is five times slower.
     widened = flags.copy()
     for shift in range(1, radius + 1):
@@ -200,6 +217,11 @@ def _fill_stencils(
 def _conjugate_gradients(
     stencils: Array, rows: Array, columns: Array, residual: Array, height: int, width: int
 ) -> Array:
+    """Solves A x = residual by conjugate gradients (Hestenes and Stiefel 1952).
+
+    Unknown n is the cell at (`rows[n]`, `columns[n]`) of `height` x `width`. Its row of A is
+    `stencils[n]`, a window centred on that cell. `residual` is overwritten.
+    """
     # SciPy 1.10's `cg` may not run on two threads at once.
     count, tall, wide = stencils.shape
     field = np.zeros((height + tall, width + wide))

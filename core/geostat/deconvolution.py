@@ -15,12 +15,10 @@ from .psf import Psf
 from .support import Lattice, averaged, cell_to_cell
 from .variogram import EmpiricalVariogram, Variogram, empirical_variogram
 
-# The kriging window spans four cells; longer lags only steady the fit.
-LAGS = 6
-_RANGES = (0.5, 100.0)
-_DEFAULT_RANGE = 5.0
-# More points per cell change the regularised variogram by well under 1 %.
-_MOST_POINTS = 8
+LAGS = 6  # cells. The kriging window spans four; longer lags only steady the fit
+_RANGES = (0.5, 100.0)  # cells: the interval that is searched, far wider than the window
+_DEFAULT_RANGE = 5.0  # cells, where the data cannot tell: the kriging window's side
+_MOST_POINTS = 8  # per cell and axis. More change the regularised variogram by well under 1 %
 
 
 def fit_variogram(images: Iterable[Array], model: str, psf: Psf, geometry: Geometry) -> Variogram:
@@ -31,7 +29,14 @@ def fit_variogram(images: Iterable[Array], model: str, psf: Psf, geometry: Geome
 def deconvolve(
     empirical: EmpiricalVariogram, model: str, psf: Psf, geometry: Geometry
 ) -> Variogram:
-    """Weighted least squares on relative errors, favouring short lags and many pairs."""
+    """Fits the sill c and the range a of a fine-support variogram, by weighted least squares.
+
+        minimise  Σ N(h) / h² (c g_a(h) / observed(h) - 1)²
+
+    The sum runs over both directions and the lags h, in cells. N is the number of pairs, and g_a is
+    the regularised model with a sill of one. c has a closed form, and a is searched on ever finer
+    logarithmic grids.
+    """
     observed = empirical.semivariance
     lags = np.arange(observed.shape[1] + 1)
     used = observed > 0
@@ -57,7 +62,13 @@ def deconvolve(
 
 
 def regulariser(psf: Psf, geometry: Geometry, lags: int) -> Callable[[Variogram], Array]:
-    """From a fine-support variogram to the cells' semivariances, as (direction, lag)."""
+    """The function from a fine-support variogram to the cells' semivariances.
+
+        regularised(h) = gamma_CC(h) - gamma_CC(0)
+
+    gamma_CC(h) is the variogram's mean between two footprints h cells apart. The function returns
+    (direction, lag): down then across, for h from 1 to `lags`.
+    """
     down, across = (
         cell_to_cell(psf, Lattice(min(math.ceil(axis.ratio), _MOST_POINTS)), np.arange(lags + 1))
         for axis in geometry

@@ -16,12 +16,12 @@ from .psf import Psf
 from .support import Lattice, averaged, cell_to_cell, pixel_to_cell, pixel_to_itself
 from .variogram import Variogram
 
-RADIUS = 2
+RADIUS = 2  # cells: the paper's window of 5 x 5
 _SIDE = 2 * RADIUS + 1
 _CELLS = _SIDE * _SIDE
 # One cell more than the window needs: a pixel at the edge may have its centre off the cells.
 _PAD = RADIUS + 1
-_KEPT_FACTORS = 101
+_KEPT_FACTORS = 101  # slots for the factors of incomplete windows. A prime spreads their patterns
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,14 @@ class Kriging:
 
     @classmethod
     def solve(cls, variogram: Variogram, psf: Psf, geometry: Geometry) -> "Kriging":
+        """Solves the ordinary kriging system for each phase.
+
+            Σ_j w_j gamma_CC(i, j) + m = gamma_FC(i)   for each cell i,      Σ_j w_j = 1
+            variance = Σ_j w_j gamma_FC(j) + m - gamma_FF
+
+        gamma_CC is the variogram's mean between two cells, gamma_FC that between the fine pixel and
+        a cell, and gamma_FF that within the pixel. m is the Lagrange multiplier.
+        """
         unit = replace(variogram, sill=1.0)
         down, across = lattices = Lattice.of(geometry.rows), Lattice.of(geometry.columns)
         steps = np.arange(_SIDE)
@@ -60,7 +68,10 @@ class Kriging:
         return cls(variogram, lattices, weights, variances, -inverse[:-1, :-1])
 
     def predict(self, coarse: Array, geometry: Geometry) -> Array:
-        """The fine image. It has a value at least wherever a pixel overlaps a valid cell."""
+        """The fine image Σ_j w_j z_j, over the cells z of each pixel's window in `coarse`.
+
+        It has a value at least wherever a pixel overlaps a valid cell.
+        """
         padded = np.pad(coarse, _PAD, constant_values=np.nan)
         down, across = self._places(geometry)
         fine = np.empty(geometry.pixels.shape, coarse.dtype)
@@ -72,7 +83,10 @@ class Kriging:
         return fine
 
     def variance(self, coarse: Array, geometry: Geometry) -> Array:
-        """The kriging variance of each fine pixel, given which cells of `coarse` are valid."""
+        """Each fine pixel's kriging variance, in the data's units squared.
+
+        Of `coarse`, it only matters which cells are valid.
+        """
         down, across = self._places(geometry)
         fine = self.variances.astype(coarse.dtype)[np.ix_(down.phases, across.phases)]
         self._mend(np.pad(coarse, _PAD, constant_values=np.nan), geometry, fine, variance=True)
@@ -83,6 +97,7 @@ class Kriging:
         return _place(self.lattices[0], geometry.rows), _place(self.lattices[1], geometry.columns)
 
     def _mend(self, padded: Array, geometry: Geometry, fine: Array, variance: bool) -> None:
+        """Corrects `fine`, in place, in the cells whose window has both valid and missing ones."""
         down, across = self._places(geometry)
         missing = np.isnan(padded)
         near_valid = _any_in_window(~missing, 1)[RADIUS - 1 : 1 - RADIUS, RADIUS - 1 : 1 - RADIUS]
@@ -169,9 +184,12 @@ def _mend_windows(
     first_rows: Array, row_phases: Array, first_columns: Array, column_phases: Array,
     fine: Array, variance: bool,
 ) -> None:  # fmt: skip
-    """Predict the pixels of cells whose window is incomplete, or add to their variance.
+    """Predicts the pixels of cells whose window is incomplete, or adds to their variance.
 
-    With Q the precision, the missing cells m are -Q_mm^-1 Q_mv z_v, with covariance Q_mm^-1.
+        z_m = -Q_mm⁻¹ Q_mv z_v,      variance += w_m' Q_mm⁻¹ w_m
+
+    Q is the precision, m are the missing cells, v the valid ones, and w the weights of a complete
+    window. Q_mm is solved by its Cholesky factor.
     """
     values, work = np.empty(_CELLS), np.empty(_CELLS)
     missing = np.empty(_CELLS, np.int64)

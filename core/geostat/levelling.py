@@ -13,15 +13,19 @@ from ..base.cancelling import checkpoint
 from ..numerics.jit import kernel
 from ..numerics.tile import Array
 
-_TOLERANCE = 1e-8  # of the range of the cells' means
+_TOLERANCE = 1e-8  # of the range of the cells' means: less than float32 can store
 _ROUNDING = 1e-13  # of their size, in double precision
-_MOST_SWEEPS = 300  # cells that contradict each other never settle
+_MOST_SWEEPS = 300  # a guard, since cells that contradict each other never settle
 _MOST_STEPS = 60  # for one cell: enough for bisection to reach double precision
 _NEIGHBOURS = 2  # cells: how far apart two may be that share a pixel
 
 
 def level(image: Array, matrix: csr_matrix, means: Array, bounds: tuple[float, float]) -> None:
-    """Change the valid pixels in place. Cells whose mean is NaN are free, and the bounds win."""
+    """Changes the valid pixels of a fine image, in place, so that the cells have these `means`.
+
+    `matrix` is A, as (cell, pixel) in reading order, and `means` is an image on the cells. Cells
+    whose mean is NaN are free. A mean beyond the `bounds` is moved onto them.
+    """
     low, high = map(float, bounds)
     values = image.astype(np.float64).ravel()
     means = np.clip(means.astype(np.float64), low, high)

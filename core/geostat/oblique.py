@@ -10,7 +10,7 @@ from scipy.sparse import csr_matrix
 from ..numerics.jit import kernel
 from ..numerics.tile import Array
 
-_UPRIGHT = 1e-7  # cells: an edge that leans less is integrated as a vertical one
+_UPRIGHT = 1e-7  # cells: an edge that leans less is taken as vertical, to avoid 0 / 0
 _LEAST_SHARE = 1e-8  # of a pixel: less is rounding
 
 
@@ -27,6 +27,8 @@ class Corners(NamedTuple):
 
 @dataclass(frozen=True)
 class ObliqueOverlay:
+    """An `Overlay`, whose matrix A holds the exact share of each quadrilateral in each cell."""
+
     corners: Corners
     matrix: csr_matrix
     areas: Array
@@ -38,16 +40,16 @@ class ObliqueOverlay:
         _count_candidates(*corners, counts)
         starts = np.concatenate(([0], np.cumsum(counts)), dtype=np.int32)
         pixels, shares = np.empty(starts[-1], np.int32), np.empty(starts[-1], np.float32)
-        cursors, (room, cover) = starts[:-1].reshape(shape).copy(), np.zeros((2, *shape))
-        _intersect(*corners, cursors, pixels, shares, room, cover)
+        cursors, (pixel_area, cover) = starts[:-1].reshape(shape).copy(), np.zeros((2, *shape))
+        _intersect(*corners, cursors, pixels, shares, pixel_area, cover)
         matrix = csr_matrix((shares, pixels, starts), (counts.size, math.prod(corners.pixels)))
-        return cls(corners, matrix, room / np.where(room > 0, cover, 1))
+        return cls(corners, matrix, pixel_area / np.where(pixel_area > 0, cover, 1))
 
     def sums(self, image: Array) -> tuple[Array, Array]:
-        sums, room = np.empty((2, self.areas.size))
+        sums, pixel_area = np.empty((2, self.areas.size))
         matrix = self.matrix
-        _add_up(matrix.indptr, matrix.indices, matrix.data, image.ravel(), sums, room)
-        return sums.reshape(self.areas.shape), room.reshape(self.areas.shape)
+        _add_up(matrix.indptr, matrix.indices, matrix.data, image.ravel(), sums, pixel_area)
+        return sums.reshape(self.areas.shape), pixel_area.reshape(self.areas.shape)
 
     def spread(self, cells: Array) -> Array:
         return (self.matrix.T @ cells.ravel().astype(np.float32)).reshape(self.corners.pixels)
@@ -62,7 +64,11 @@ class ObliqueOverlay:
         return marked.reshape(self.areas.shape)
 
     def add_spline(self, image: Array, coefficients: Array) -> None:
-        """Add the quadratic B-spline with one coefficient a cell, at the pixels' centres."""
+        """Adds the quadratic B-spline with one coefficient a cell, at the pixels' centres.
+
+        Along each axis, a point at the share t of its cell weighs the coefficient before by (1 -
+        t)² / 2, the one after by t² / 2, and its own by the rest.
+        """
         _add_spline(*self.corners, np.pad(coefficients.astype(np.float64), 1, "edge"), image)
 
 
@@ -90,12 +96,10 @@ def _reaches(known: Array, rows: Array, y: int, upper: Array, lower: Array, ends
 
 @kernel
 def _count_candidates(known: Array, rows: Array, counts: Array) -> None:
+    """Counts, for each cell, the pixels whose bounding boxes meet it."""
     width = known.shape[2] - 1
-    upper, lower, ends = (
-        np.empty_like(known[0]),
-        np.empty_like(known[0]),
-        np.empty((2, 2, width), np.int32),
-    )
+    upper, lower = np.empty_like(known[0]), np.empty_like(known[0])
+    ends = np.empty((2, 2, width), np.int32)
     for y in range(len(rows) - 1):
         _reaches(known, rows, y, upper, lower, ends)
         for x in range(width):
@@ -106,16 +110,13 @@ def _count_candidates(known: Array, rows: Array, counts: Array) -> None:
 
 @kernel
 def _intersect(
-    known: Array, rows: Array, cursors: Array, pixels: Array, shares: Array, room: Array,
+    known: Array, rows: Array, cursors: Array, pixels: Array, shares: Array, pixel_area: Array,
     cover: Array,
 ) -> None:  # fmt: skip
     """Lists each cell's pixels and shares, and adds up their area in pixels and in cells."""
     width = known.shape[2] - 1
-    upper, lower, ends = (
-        np.empty_like(known[0]),
-        np.empty_like(known[0]),
-        np.empty((2, 2, width), np.int32),
-    )
+    upper, lower = np.empty_like(known[0]), np.empty_like(known[0])
+    ends = np.empty((2, 2, width), np.int32)
     for y in range(len(rows) - 1):
         _reaches(known, rows, y, upper, lower, ends)
         for x in range(width):
@@ -134,7 +135,7 @@ def _intersect(
                         share = abs(share) / whole if abs(share) > _LEAST_SHARE * whole else 0.0
                     pixels[cursors[i, j]], shares[cursors[i, j]] = y * width + x, share
                     cursors[i, j] += 1
-                    room[i, j] += share
+                    pixel_area[i, j] += share
                     cover[i, j] += share * whole
 
 
@@ -158,15 +159,16 @@ def _swept(u0: float, v0: float, u1: float, v1: float) -> float:
 
 @kernel
 def _add_up(
-    starts: Array, pixels: Array, shares: Array, values: Array, sums: Array, room: Array
+    starts: Array, pixels: Array, shares: Array, values: Array, sums: Array, pixel_area: Array
 ) -> None:
+    """For each cell, Σ share value and Σ share, over its valid pixels."""
     for cell in range(len(sums)):
         total = area = 0.0
         for n in range(starts[cell], starts[cell + 1]):
             value, share = float(values[pixels[n]]), np.float64(shares[n])
             if not np.isnan(value):
                 total, area = total + share * value, area + share
-        sums[cell], room[cell] = total, area
+        sums[cell], pixel_area[cell] = total, area
 
 
 @kernel

@@ -30,6 +30,8 @@ class Overlay(Protocol):
 
 
 class ParallelOverlay:
+    """An `Overlay` of grids with the same axes, where A is the product of one matrix for each."""
+
     def __init__(self, geometry: Geometry) -> None:
         self._shares = Separable(*(BOX.matrix(axis) * axis.ratio for axis in geometry))
         self._transposed = Separable(*(matrix.T.tocsr() for matrix in self._shares))
@@ -49,11 +51,14 @@ class ParallelOverlay:
 
 
 def valid_means(overlay: Overlay, image: Array) -> tuple[Array, Array]:
-    """Each cell's mean over its valid pixels, and their area in pixels."""
-    sums, room = overlay.sums(image)
-    return sums / np.where(room > 0, room, np.nan), room
+    """Each cell's mean over its valid pixels, and their area in pixels.
+
+    area = A m,   mean = A (m image) / area,   with m = 1 at valid pixels and 0 at NaN
+    """
+    sums, area = overlay.sums(image)
+    return sums / np.where(area > 0, area, np.nan), area
 
 
 def area_of(overlay: Overlay, marked: Array) -> Array:
-    """That of the marked pixels in each cell, in pixels."""
+    """A marked:  the area of the marked pixels in each cell, in pixels."""
     return overlay.sums(marked.astype(np.float32))[0]

@@ -16,10 +16,11 @@ from ..numerics.separable import band_matrix, scale_rows
 from ..numerics.tile import SLIVER, Array, Axis
 
 KINDS = get_args(PsfName)
-DEFAULT_MTF = 0.3
+# An MTF is a gain at the coarse Nyquist frequency.
+DEFAULT_MTF = 0.3  # about that of most sensors in core/sensor/known.py
 LEAST_MTF = 0.01  # the softest open pair, of SPOT 6, has 0.02 along one axis
 MOST_MTF = 0.7  # above, the PSF misses part of a cell
-_GAUSSIAN_SIGMAS = 4
+_GAUSSIAN_SIGMAS = 4  # deviations at which the Gaussian is cut: 6e-5 of its weight lies beyond
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,12 @@ class Psf:
 
     @classmethod
     def of_variance(cls, variance: float) -> "Psf":
-        """The Gaussian with this variance, in cells."""
+        """The Gaussian with this variance in cells²:  mtf = exp(-π² variance / 2)."""
         return cls("gaussian", max(round(math.exp(-(math.pi**2) * variance / 2), 4), 1e-4))
 
     @property
     def variance(self) -> float:
+        """The Gaussian's, in cells²."""
         return self.sigma**2
 
     @property
@@ -59,7 +61,14 @@ class Psf:
         return {"box": 0.5, "bicubic": 2.0, "gaussian": _GAUSSIAN_SIGMAS * self.sigma}[self.kind]
 
     def weight(self, distance: Array, ratio: float) -> Array:
-        """Relative weights of fine pixels whose centres are `distance` pixels from the cell's."""
+        """Relative weights of fine pixels whose centres are `distance` pixels from the cell's.
+
+            box:       the share of the pixel that lies in the cell
+            bicubic:   Keys's kernel at d = distance / ratio
+            gaussian:  exp(-d² / (2 sigma²))
+
+        `ratio` is the cell's side in pixels.
+        """
         if self.kind == "box":
             inside = np.minimum(distance + 0.5, ratio / 2) - np.maximum(distance - 0.5, -ratio / 2)
             return np.where(inside > SLIVER, inside, 0.0)
@@ -69,7 +78,10 @@ class Psf:
         return np.where(np.abs(cells) <= self.reach, np.exp(-0.5 * (cells / self.sigma) ** 2), 0.0)
 
     def transfer(self, frequencies: Array) -> Array:
-        """The gain at these frequencies, in cycles per cell."""
+        """H(f) = Σ w(d) cos(2 π f d) / Σ w(d),  at frequencies f in cycles per cell.
+
+        The weights w are taken at 16 distances d a cell.
+        """
         points = 16
         distances = np.arange(-math.ceil(self.reach) * points, math.ceil(self.reach) * points) + 0.5
         weights = self.weight(distances, points)
@@ -114,6 +126,7 @@ def band_psfs(kind: str, mtf: NumberList | None, bands: int) -> tuple[Psf, ...]:
 
 
 def rounded_gaussian(variance: float) -> Psf:
+    """The Gaussian nearest to this variance in cells², of those that a user can give as MTF."""
     return Psf(
         "gaussian", round(float(np.clip(Psf.of_variance(variance).mtf, LEAST_MTF, MOST_MTF)), 2)
     )

@@ -22,21 +22,23 @@ from .levelling import level
 from .oblique import ObliqueOverlay
 from .overlay import valid_means
 from .psf import BOX
-from .sensor import Sensor
+from .sensor import CLEAR_COVER, Sensor
 
-# Deviations of G in cells. Beyond the last, under 5 % of the detail at Nyquist is left.
+# The deviations of G that are tried, in cells. Beyond the last, under 5 % of the detail at the
+# Nyquist frequency is left.
 _BLURS = (0.0, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8)
 # A quadratic B-spline's means over the cells are its coefficients filtered by (1, 4, 1) / 6. This
 # is the inverse, cut off below 0.2 %.
 _SPLINE_TAPS = tuple((math.sqrt(3) - 2) ** abs(step) for step in range(-4, 5))
 _FILL_REACH = 6  # cells: as far as those taps and the spline see
-_BINDING_COVER = 0.5  # of a cell, as for parallel grids
-_FEWEST_BINDING = 2  # pixels, likewise
-_CLEAR_COVER = 0.95  # of a cell, for it to be fitted to
+_BINDING_COVER = 0.5  # of a cell: with less on valid pixels it is left free, as in `Sensor`
+_FEWEST_BINDING = 2  # valid pixels that a cell needs too, likewise
 
 
 @dataclass(frozen=True)
 class Regridding:
+    """The slopes a, and the deviation of the blur G."""
+
     slopes: Array  # (band, covariate)
     blur: float  # in cells
 
@@ -44,11 +46,14 @@ class Regridding:
     def fit(cls, cells: Sequence[Array], views: Sequence[Array]) -> "Regridding":
         """From samples of the true cells, and the `blurred_views` of their covariates.
 
-        Each blur counts by its likelihood, which is (1 - R²)^(-n/2) for n independent details.
+        For each blur, each band's high-pass is regressed on those of the k covariates. The slopes
+        are shrunk as James and Stein's are, by the factor 1 - k (1 - R²) / ((n - k) R²), where n
+        counts independent details. The slopes and blurs are then averaged by their likelihood,
+        which is the product of (1 - R²)^(-n/2) over the bands.
         """
         details = [high_pass(one) for one in cells]
         slopes = np.zeros((len(_BLURS), len(cells[0]), views[0].shape[1]))
-        evidence = np.zeros(len(_BLURS))
+        log_likelihoods = np.zeros(len(_BLURS))
         for step in range(len(_BLURS)):
             seen = [high_pass(one[step]) for one in views]
             for band in range(len(cells[0])):
@@ -56,13 +61,13 @@ class Regridding:
                 moments = Moments.of([np.concatenate((own[band, None], x)) for own, x in pairs])
                 fitted, samples = Regression.of(moments), moments.count / REDUNDANCY
                 unexplained = max(1 - fitted.r_squared, 1e-12)
-                evidence[step] -= samples / 2 * math.log(unexplained)
+                log_likelihoods[step] -= samples / 2 * math.log(unexplained)
                 # James and Stein's shrinkage: by the share of R² that chance would give.
                 chance = unexplained * len(fitted.slopes) / max(samples - len(fitted.slopes), 1e-6)
                 slopes[step, band] = fitted.slopes * (
                     1 - chance / max(fitted.r_squared, chance, 1e-12)
                 )
-        weights = np.exp(evidence - evidence.max())
+        weights = np.exp(log_likelihoods - log_likelihoods.max())
         weights /= weights.sum()
         return cls(np.tensordot(weights, slopes, 1), round(float(weights @ _BLURS), 2))
 
@@ -76,9 +81,9 @@ class Regridding:
             trend = np.zeros(geometry.pixels.shape, cells.dtype)
             if len(fine):
                 Regression(slopes, 0.0).add_to(trend, covariates)
-            seen, room = valid_means(overlay, trend)
+            seen, area = valid_means(overlay, trend)
             # A sliver says little of its cell's trend, so it serves only where no neighbour can.
-            residuals = values - np.where(seen_whole := _binds(overlay, room), seen, np.nan)
+            residuals = values - np.where(seen_whole := _binds(overlay, area), seen, np.nan)
             residuals = filled(residuals, 1, np.nan)
             residuals = np.where(np.isnan(residuals) & ~seen_whole, values - seen, residuals)
             _add_interpolated(trend, residuals, overlay)
@@ -91,15 +96,15 @@ def blurred_views(fine: Array, overlay: ObliqueOverlay, geometry: Geometry) -> A
     views = np.empty((len(_BLURS), len(fine), *overlay.areas.shape), fine.dtype)
     for own, blur in zip(views, _BLURS, strict=True):
         for view, image in zip(own, _blurred(fine, blur, geometry), strict=True):
-            means, room = valid_means(overlay, image)
-            view[:] = np.where(room > _CLEAR_COVER * overlay.areas, means, np.nan)
+            means, area = valid_means(overlay, image)
+            view[:] = np.where(area > CLEAR_COVER * overlay.areas, means, np.nan)
     return views
 
 
 def binding_means(image: Array, overlay: ObliqueOverlay) -> Array:
-    """NaN at the cells that too few valid pixels cover."""
-    means, room = valid_means(overlay, image)
-    return np.where(_binds(overlay, room), means, np.nan)
+    """Each true cell's mean of a fine image. NaN at the cells that too few valid pixels cover."""
+    means, area = valid_means(overlay, image)
+    return np.where(_binds(overlay, area), means, np.nan)
 
 
 def make_coherent_on(image: Array, cells: Array, overlay: ObliqueOverlay, bounds: Bounds) -> None:
@@ -112,9 +117,10 @@ def make_coherent_on(image: Array, cells: Array, overlay: ObliqueOverlay, bounds
     level(image, overlay.matrix, with_holes_of(cells, misfit), bounds)
 
 
-def _binds(overlay: ObliqueOverlay, room: Array) -> Array:
-    fewest = np.minimum(_FEWEST_BINDING, _CLEAR_COVER * overlay.areas)
-    return (room > _BINDING_COVER * overlay.areas) & (room > fewest)
+def _binds(overlay: ObliqueOverlay, area: Array) -> Array:
+    """Whether each cell's valid `area`, in pixels, is enough for it to constrain the result."""
+    fewest = np.minimum(_FEWEST_BINDING, CLEAR_COVER * overlay.areas)
+    return (area > _BINDING_COVER * overlay.areas) & (area > fewest)
 
 
 def _add_interpolated(image: Array, cells: Array, overlay: ObliqueOverlay) -> None:
@@ -123,6 +129,7 @@ def _add_interpolated(image: Array, cells: Array, overlay: ObliqueOverlay) -> No
 
 
 def _blurred(fine: Array, blur: float, geometry: Geometry) -> Array:
+    """G x, for covariates of (covariate, row, column). `blur` is a deviation in cells."""
     if not (blur and len(fine)):
         return fine
     sigma = blur * math.sqrt(geometry.pixels_per_cell)

@@ -14,13 +14,18 @@ from ..numerics.separable import Separable, normalise_rows, row_sums, scale_rows
 from ..numerics.tile import Array, Axis, Geometry
 from .psf import BOX, Psf
 
-_ANY_COVER = 1e-7
+# A cover is the share of a cell's PSF that falls on valid pixels.
+CLEAR_COVER = 0.95  # with this much, a cell may be fitted to. Chosen by trial
+_ANY_COVER = 1e-7  # less is float32 rounding
 # Keeps a cover of exactly one half on the same side of the limit in every precision.
 _COVER_SLACK = 1e-4
 
 
 class Sensor:
-    """Degrades fine images of one geometry with one PSF."""
+    """Degrades fine images of one geometry with one PSF. `footprints` is H.
+
+    It is `disjoint` if every pixel lies in the footprint of exactly one cell.
+    """
 
     def __init__(self, psf: Psf, geometry: Geometry) -> None:
         self.psf = psf
@@ -34,7 +39,10 @@ class Sensor:
         self.least_cover = _ANY_COVER if self.disjoint else enough
 
     def degrade(self, image: Array) -> Array:
-        """The coarse image, with NaN at the cells that too few valid pixels cover."""
+        """H (m image) / H m,  with m = 1 at valid pixels and 0 at NaN: the image on the cells.
+
+        It is NaN at the cells that too few valid pixels cover.
+        """
         return self.degrade_with_cover(image)[0]
 
     def degrade_with_cover(self, image: Array) -> tuple[Array, Array | None]:
@@ -53,7 +61,7 @@ class Sensor:
         return coarse
 
     def view(self, images: Array) -> Array:
-        """`degrade_everywhere` for each band."""
+        """`degrade_everywhere` for each image of (band, row, column)."""
         degraded = np.empty((len(images), *self.geometry.cells.shape), images.dtype)
         for target, image in zip(degraded, images, strict=True):
             target[:] = self.degrade_everywhere(image)
@@ -65,7 +73,7 @@ class Sensor:
         for target, image in zip(degraded, images, strict=True):
             target[:], cover = self.degrade_with_cover(image)
             if cover is not None:
-                target[cover < 0.95] = np.nan
+                target[cover < CLEAR_COVER] = np.nan
         return degraded
 
 
@@ -89,7 +97,7 @@ def footprint(psf: Psf, axis: Axis) -> csr_matrix:
 
 @lru_cache(maxsize=256)
 def share_on_axis(psf: Psf, axis: Axis) -> Array:
-    """Of each cell's PSF."""
+    """For each cell, the share of its PSF that falls on the axis's pixels."""
     return row_sums(psf.matrix(axis))
 
 

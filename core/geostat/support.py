@@ -71,12 +71,19 @@ def pixel_to_itself(lattice: Lattice) -> Lags:
 
 
 def averaged(variogram: Variogram, down: Lags, across: Lags) -> Array:
-    """The mean semivariance for every combination of a pair down and a pair across."""
+    """The mean semivariance between two supports, as (pair down, pair across).
+
+        mean = Σ_i Σ_j down(i) across(j) variogram(sqrt(i² + j²))
+
+    i and j are distances in cells. The supports are separable, so the weights of their distances
+    are too.
+    """
     values = variogram(np.hypot(down.distances[:, None], across.distances))
     return down.weights @ values @ across.weights.T
 
 
 def _cell(psf: Psf, lattice: Lattice) -> tuple[Array, Array]:
+    """The lattice points under a cell's PSF, and their weights, which sum to one."""
     reach = math.ceil(psf.reach * lattice.points) + 2
     points = np.arange(-reach, lattice.points + reach)
     centre = lattice.shift + lattice.points / 2
@@ -84,6 +91,7 @@ def _cell(psf: Psf, lattice: Lattice) -> tuple[Array, Array]:
 
 
 def _pixel(lattice: Lattice) -> tuple[Array, Array]:
+    """The lattice points under a fine pixel, and their weights, which sum to one."""
     reach = math.ceil(lattice.pixel_width)
     points = np.arange(-reach, reach + 1)
     return _trimmed(points, BOX.weight(points, lattice.pixel_width))
@@ -98,6 +106,7 @@ def _trimmed(points: Array, weights: Array) -> tuple[Array, Array]:
 def _lags(
     first: tuple[Array, Array], second: tuple[Array, Array], shifts: Array, lattice: Lattice
 ) -> Lags:
+    """The distances' weights: the two supports' cross-correlation, at each shift in points."""
     shares = np.convolve(second[1], first[1][::-1])
     differences = second[0][0] - first[0][-1] + np.arange(len(shares))
     distances = np.abs(differences + shifts[:, None])

@@ -13,9 +13,9 @@ _WHOLE = 0.9999  # of a pixel: the rest is rounding in the geotransforms
 
 
 def cell_totals(image: Array, geometry: Geometry) -> Array:
-    """Each pixel counts with the share of it that lies in the cell. NaN where none is valid."""
-    means, room = valid_means(ParallelOverlay(geometry), image)
-    return means * room
+    """A image:  each pixel counts with its share in the cell. NaN where none is valid."""
+    means, area = valid_means(ParallelOverlay(geometry), image)
+    return means * area
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,12 @@ class Totals:
     def of(
         cls, coarse: Array, valid: Array, overlay: Overlay, cut: Array | None = None
     ) -> "Totals":
-        """Only the `valid` pixels may take any. `cut` marks cells that have data, but are left out.
+        """From a band of totals on the cells. Only the `valid` pixels may take any.
 
-        A pixel that reaches onto one of those is not empty, and so it is nodata.
+            mean = total / (usable area + area off the fine grid),   both in pixels
+
+        `cut` marks cells that have data, but are left out. A pixel that reaches onto one of those
+        is not empty, and so it is nodata.
         """
         known = ~np.isnan(coarse)
         usable = valid & (overlay.spread(known) > _WHOLE)
@@ -46,11 +49,11 @@ class Totals:
         # At the fine grid's edge, a cell may have only a sliver, and that holds next to nothing.
         crowded_out = known & (area_of(overlay, usable) == 0) & (2 * on_grid > overlay.areas)
         usable |= valid & (overlay.spread(crowded_out) > 0)
-        room = area_of(overlay, usable)
+        area = area_of(overlay, usable)
         beyond = np.maximum(overlay.areas - on_grid, 0)
-        means = coarse / np.where(room > 0, room + beyond, np.nan)
+        means = coarse / np.where(area > 0, area + beyond, np.nan)
         blank = ~valid if cut is None else ~valid | (~usable & (overlay.spread(cut) > 0))
-        return cls(overlay, usable, blank, means.astype(coarse.dtype), means * room)
+        return cls(overlay, usable, blank, means.astype(coarse.dtype), means * area)
 
     def meet(self, image: Array, bounds: Bounds, barren: Array | None = None) -> None:
         """Mend an image that nearly has the means, in place, even in barely covered cells.
@@ -68,6 +71,6 @@ class Totals:
                 )
                 empty |= valid & barren & (self.overlay.spread(stranded) == 0)
         image[empty] = np.nan
-        room = self.overlay.sums(image)[1]
-        level(image, self.overlay.matrix, self.inside / np.where(room > 0, room, np.nan), bounds)
+        area = self.overlay.sums(image)[1]
+        level(image, self.overlay.matrix, self.inside / np.where(area > 0, area, np.nan), bounds)
         image[empty] = 0

@@ -33,7 +33,10 @@ MODELS: dict[str, Callable[[Array], Array]] = {
 
 @dataclass(frozen=True)
 class Variogram:
-    """An isotropic model without nugget."""
+    """An isotropic model without nugget:  sill model(distance / range).
+
+    The sill is in the data's units squared, and the range in cells.
+    """
 
     model: str
     sill: float
@@ -55,7 +58,12 @@ class EmpiricalVariogram:
 
 
 def empirical_variogram(images: Iterable[Array], lags: int) -> EmpiricalVariogram:
-    """Half the mean squared difference of the valid pairs within each image (Matheron)."""
+    """Matheron's estimator, along each axis, for lags h of 1 to `lags` pixels of the images.
+
+        semivariance(h) = Σ (z(s + h) - z(s))² / (2 N(h))
+
+    The sum runs over the N(h) valid pairs within each image (Wang et al. 2016, eq. 13).
+    """
     squares, pairs = np.zeros((2, lags)), np.zeros((2, lags))
     for image in images:
         for direction, values in enumerate((image, image.T)):

@@ -7,9 +7,13 @@ from ..numerics.tile import Array
 
 
 def pair_sums(first: Array, second: Array, lags: int, anchors: Array | bool = True) -> Array:
-    """Half the summed product of both images' increments, and the number of pairs.
+    """The sums of a cross-variogram of two images a and b, and their numbers of pairs.
 
-    Each is (row lag, column lag) from -lags to lags. A pair counts if it starts in `anchors`.
+        sum(h) = Σ (a(s + h) - a(s)) (b(s + h) - b(s)) / 2
+
+    Multiplied out, these are four correlations, each a product of Fourier transforms. Returns (sum
+    or pairs, row lag, column lag), for lags from -`lags` to `lags` pixels. A pair counts if both
+    ends are valid, and s lies in `anchors`.
     """
     valid = ~np.isnan(first + second)
     if not valid.any():

@@ -1,4 +1,8 @@
-"""Interpolators and smoothers. Past an edge, they all repeat the edge's value."""
+"""Interpolators and smoothers. Past an edge, they repeat the edge's value unless they say so.
+
+An interpolation kernel, or `Shape`, maps distances in samples to weights. Taps are the weights of a
+filter along one axis. They are odd in number, and the middle one lies on the pixel itself.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -15,19 +19,28 @@ from .tile import Array, Axis, Geometry
 Shape = Callable[[Array], Array]
 
 _FADE = 3  # samples over which a sinc's tails are faded out, as in Lanczos's filter
+_FILL_DECAY = 0.2  # of a valid pixel's weight, for each pixel of distance. Chosen by trial
+_BRIDGE_PASSES = 4  # of smoothing, at each level of `bridged`. Chosen by trial
+_BRIDGE_SIGMA = 0.8  # pixels of that level. Chosen by trial
 
 
 def nearest(distance: Array) -> Array:
+    """w(d) = 1 for -1/2 < d ≤ 1/2, and 0 elsewhere."""
     # A pixel centred on a cell's edge must fall to the same side in every tile.
     return (np.floor(distance + 0.5 - 1e-7) == 0).astype(float)
 
 
 def linear(distance: Array) -> Array:
+    """w(d) = max(1 - |d|, 0)."""
     return np.maximum(1 - np.abs(distance), 0)
 
 
 def cubic(distance: Array) -> Array:
-    """The cubic convolution kernel with a = -0.5 (Keys 1981)."""
+    """The cubic convolution kernel with a = -0.5 (Keys 1981).
+
+    w(d) =  1.5 |d|³ - 2.5 |d|² + 1            for |d| ≤ 1
+    w(d) = -0.5 |d|³ + 2.5 |d|² - 4 |d| + 2    for 1 < |d| < 2
+    """
     d = np.abs(distance)
     inner = (1.5 * d - 2.5) * d * d + 1
     outer = ((-0.5 * d + 2.5) * d - 4) * d + 2
@@ -35,12 +48,15 @@ def cubic(distance: Array) -> Array:
 
 
 def lanczos(distance: Array) -> Array:
-    """The windowed sinc of three lobes."""
+    """w(d) = sinc(d) sinc(d / 3) for |d| < 3: the windowed sinc of three lobes."""
     return np.sinc(distance) * np.sinc(distance / 3) * (np.abs(distance) < 3)
 
 
 def polynomial(distance: Array) -> Array:
-    """Lagrange interpolation through 12 samples: the '23-tap' filter of pan-sharpening papers."""
+    """Lagrange interpolation through 12 samples: the '23-tap' filter of pan-sharpening papers.
+
+    w(d) = Π (1 - |d| / n),   over n = floor(|d|) - 5, ..., floor(|d|) + 6, except n = 0
+    """
     d = np.abs(distance)
     weight = np.ones_like(d)
     for step in range(-5, 7):
@@ -49,11 +65,17 @@ def polynomial(distance: Array) -> Array:
     return np.where(d < 6, weight, 0.0)
 
 
+# How far each kernel has weight, in samples.
 REACH: dict[Shape, int] = {nearest: 1, linear: 1, cubic: 2, polynomial: 6}
 
 
 def sampling_matrix(centres: Array, reach: float, size: int, shape: Shape) -> csr_matrix:
-    """Row i weighs sample j by `shape(j + 0.5 - centres[i])`, and sums to one."""
+    """The (centre, sample) matrix that interpolates `size` samples at `centres`.
+
+    Row i weighs sample j by `shape(j + 0.5 - centres[i])`, and sums to one. `centres` and `reach`
+    are in samples, counted from the first one's outer edge. Weights that fall off an end go to the
+    sample at that end.
+    """
     samples = np.floor(centres - reach).astype(np.int64)[:, None] + np.arange(int(2 * reach) + 2)
     weights = shape(samples + 0.5 - centres[:, None])
     rows = np.repeat(np.arange(len(centres)), samples.shape[1])
@@ -62,7 +84,7 @@ def sampling_matrix(centres: Array, reach: float, size: int, shape: Shape) -> cs
 
 
 def interpolator(shape: Shape, geometry: Geometry) -> Separable:
-    """From the cells' centres to the fine pixels'."""
+    """The filter from an image on the cells to its values at the fine pixels' centres."""
     return Separable(*(_interpolation(shape, axis.local()) for axis in geometry))
 
 
@@ -72,12 +94,13 @@ def _interpolation(shape: Shape, axis: Axis) -> csr_matrix:
 
 
 def smoother(taps: Sequence[float], shape: Sequence[int]) -> Separable:
-    """The same centred filter in both directions."""
+    """The filter with these taps in both directions, for images whose shape ends in `shape`."""
     return Separable(*(convolution(tuple(taps), size) for size in shape[-2:]))
 
 
 @lru_cache(maxsize=128)
 def convolution(taps: tuple[float, ...], size: int) -> csr_matrix:
+    """The (size, size) matrix that applies the taps, scaled to add up to one, along one axis."""
     radius, padded = len(taps) // 2, np.array([0.0, *taps, 0.0])
     return sampling_matrix(
         np.arange(size) + 0.5, radius, size, lambda d: padded[np.rint(d).astype(int) + radius + 1]
@@ -85,8 +108,11 @@ def convolution(taps: tuple[float, ...], size: int) -> csr_matrix:
 
 
 @lru_cache(maxsize=256)
-@lru_cache(maxsize=64)
 def gaussian_taps(sigma: float, sigmas: float = 2.4) -> tuple[float, ...]:
+    """exp(-i² / (2 sigma²)) for whole i, out to `sigmas` deviations. `sigma` is in samples.
+
+    The taps are not scaled. The default reach holds over 98 % of the Gaussian's weight.
+    """
     radius = math.ceil(sigmas * sigma)
     return tuple(np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2))
 
@@ -117,7 +143,13 @@ def blur_and_shift_taps(variance: float, shift: float = 0.0) -> Array:
 def valid_mean(
     weights: Separable, image: Array, least: float = 1e-30
 ) -> tuple[Array, Array | None]:
-    """The filter over the valid pixels, and the share of its weight on them (None if all are)."""
+    """Normalised convolution: the filter W over the valid pixels of a (row, column) image.
+
+        cover = W m,   mean = W (m image) / cover,   with m = 1 at valid pixels and 0 at NaN
+
+    Returns the mean, which is NaN where the cover is under `least`, and the cover. That is None if
+    the filter meets no missing pixel.
+    """
     mean = weights(image)
     if not np.isnan(mean).any():
         return mean, None
@@ -135,8 +167,13 @@ def smoothed(images: Array, taps: Sequence[float]) -> Array:
 def filtered(
     images: Array, down: Sequence[float] | Array, across: Sequence[float] | Array
 ) -> Array:
-    """result(y, x) = Σ down(i) across(j) image(y + i, x + j), with i and j counted from the middle
-    taps. The taps are scaled to add up to one, and the images' edges are repeated."""
+    """A separable filter, for an array of (..., row, column).
+
+        result(y, x) = Σ down(i) across(j) image(y + i, x + j)
+
+    i and j count from the middle taps, and the taps are scaled to add up to one. NaN spreads as far
+    as the taps reach.
+    """
     result = np.empty(images.shape, images.dtype)
     if result.size:
         shape = (-1, *images.shape[-2:])
@@ -148,7 +185,10 @@ def filtered(
 
 
 def correlated(image: Array, weights: Array) -> Array:
-    """Each pixel's weighted sum over a square window. The image is mirrored at its edges."""
+    """result(y, x) = Σ weights(i, j) image(y + i, x + j), over a square window of odd side.
+
+    The weights are not scaled, and the (row, column) image is mirrored at its edges.
+    """
     result = np.empty_like(image)
     padded = np.pad(image, len(weights) // 2, "symmetric")
     _correlate(padded, weights.astype(image.dtype), result)
@@ -156,39 +196,54 @@ def correlated(image: Array, weights: Array) -> Array:
 
 
 def blurred(image: Array, sigma: float) -> Array:
-    """A Gaussian mean of the valid pixels."""
+    """The Gaussian mean of the valid pixels of a (row, column) image. `sigma` is in pixels."""
     return np.asarray(blurred_each(image[None], sigma)[0])
 
 
 def filled(image: Array, radius: int, otherwise: float) -> Array:
-    """Holes take about the nearest valid value within `radius`, so filters can cross them."""
+    """A (row, column) image whose holes are filled, so that filters can cross them.
+
+    A hole takes the mean of the valid pixels within `radius` pixels, with the weights 0.2^(|i| +
+    |j|) at the offset (i, j). That is nearly the nearest value. Without any, it takes `otherwise`.
+    """
     missing = np.isnan(image)
     if not missing.any():
         return image
-    taps = 0.2 ** np.abs(np.arange(-radius, radius + 1))
+    taps = _FILL_DECAY ** np.abs(np.arange(-radius, radius + 1))
     near = valid_mean(smoother(taps.tolist(), image.shape), image)[0]
     near[np.isnan(near)] = otherwise
     return np.where(missing, near, image)
 
 
 def bridged(image: Array) -> Array:
-    """Holes of any size are spanned smoothly, from coarse to fine. It is linear in the values."""
+    """A (row, column) image whose holes, of any size, are spanned smoothly.
+
+    The image is halved until it has no hole. On the way back, each level's holes take the coarser
+    level's values, and are smoothed toward their rims. The result is linear in the valid values.
+    """
     missing = np.isnan(image)
-    if not missing.any() or missing.all():
-        return np.nan_to_num(image) if missing.all() else image
+    if missing.all():
+        return np.nan_to_num(image)
+    if not missing.any():
+        return image
     height, width = image.shape
     blocks = np.pad(image, ((0, height % 2), (0, width % 2)), "edge")
     blocks = blocks.reshape(len(blocks) // 2, 2, -1, 2)
     counts = np.sum(~np.isnan(blocks), axis=(1, 3), dtype=image.dtype)
     halved = np.nansum(blocks, axis=(1, 3)) / np.where(counts > 0, counts, np.nan)
     result = bridged(halved.astype(image.dtype)).repeat(2, 0).repeat(2, 1)[:height, :width]
-    for _ in range(4):
-        result = blurred(np.where(missing, result, image), 0.8)
+    for _ in range(_BRIDGE_PASSES):
+        result = blurred(np.where(missing, result, image), _BRIDGE_SIGMA)
     return np.where(missing, result, image)
 
 
 def high_pass(images: Array) -> Array:
-    """Each value less the mean of its four neighbours; NaN where one of them is missing."""
+    """Each value less the mean of its four neighbours, for an array of (..., row, column).
+
+        h(y, x) = z(y, x) - (z(y - 1, x) + z(y + 1, x) + z(y, x - 1) + z(y, x + 1)) / 4
+
+    It is NaN where one of the five is missing, and along the edges.
+    """
     result = np.full_like(images, np.nan)
     inner = result[..., 1:-1, 1:-1]
     np.add(images[..., :-2, 1:-1], images[..., 2:, 1:-1], out=inner)
@@ -208,18 +263,23 @@ def blurred_each(images: Array, sigma: float) -> Array:
 
 
 def detail(images: Array, sigma: float) -> Array:
-    """Each image less its Gaussian mean over the valid pixels."""
+    """Each of (image, row, column) less its Gaussian mean, of deviation `sigma` pixels."""
     means = blurred_each(np.asarray(images), sigma)
     return np.subtract(images, means, out=means)
 
 
 def with_holes_of(images: Array, others: Array) -> Array:
-    """NaN also where `others` are."""
+    """A copy of `images` that is NaN also where `others` are. The two are broadcast."""
     return np.where(np.isnan(others), np.nan, images)
 
 
 def ramp(value: Any, start: float, end: float) -> Any:
-    """Rises smoothly from 0 at `start` to 1 at `end`: 3 t² - 2 t³."""
+    """The smoothstep, which rises from 0 at `start` to 1 at `end`.
+
+        3 t² - 2 t³,   with t = clip((value - start) / (end - start), 0, 1)
+
+    It stands where a threshold would make a result jump.
+    """
     t = np.clip((value - start) / (end - start), 0, 1)
     return t * t * (3 - 2 * t)
 
@@ -232,6 +292,7 @@ def zeroed(images: Array) -> Array:
 
 @kernel
 def _convolve(images: Array, down: Array, across: Array, result: Array) -> None:
+    """The loops of `filtered`. Each row is filtered down into a padded buffer, then across."""
     # After the first tap they are taken four at a time, or two, which spares passes over a row.
     (count, height, width), rows, columns = images.shape, len(down) // 2, len(across) // 2
     padded = np.empty(width + 2 * columns, images.dtype)
@@ -270,6 +331,7 @@ def _convolve(images: Array, down: Array, across: Array, result: Array) -> None:
 
 @kernel
 def _correlate(padded: Array, weights: Array, result: Array) -> None:
+    """The loops of `correlated`."""
     # ndimage's `correlate` is ten times slower. Three taps at a time spare passes over a row.
     (height, width), side = result.shape, len(weights)
     for y in range(height):
@@ -289,7 +351,10 @@ def _correlate(padded: Array, weights: Array, result: Array) -> None:
 
 
 def busiest_crop(activity: Array, side: int) -> tuple[slice, slice]:
-    """The square that holds the most activity. NaN counts as none."""
+    """The square of `side` pixels with the largest sum of a (row, column) image.
+
+    The sums come from a summed-area table. NaN counts as zero.
+    """
     height, width = (min(side, size) for size in activity.shape)
     sums = np.pad(np.nan_to_num(activity.astype(float)), (1, 0)).cumsum(axis=0).cumsum(axis=1)
     inside = sums[height:] - sums[:-height]

@@ -1,9 +1,14 @@
-"""A small neural network that maps a pixel's features to corrections.
+"""A small neural network that maps a pixel's features x to corrections y.
 
-It has two hidden layers. scikit-learn's would make a whole run far slower: see docs/benchmarks.md.
+    y = W3 f(W2 f(W1 x))
+
+f is the activation in `_hidden`. The last element of x, and of each hidden layer, is a constant one
+that carries the biases. The loops are compiled here because scikit-learn's network, applied to
+every fine pixel, would make a whole run far slower.
 """
 
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -15,16 +20,16 @@ from .jit import kernel
 from .separable import Separable
 from .tile import Array
 
-# Pixels go through in batches, held as (unit, pixel) arrays that stay in the CPU's cache.
+# Pixels in a batch. A batch is held as (unit, pixel) arrays, which stay in the CPU's cache.
 _BATCH = 256
-# Features are standardised. Beyond this many deviations, the network would be guessing.
-LIMIT = 8
-_RATE = 0.01
+LIMIT = 8  # standard deviations of a feature. Beyond, the network would be guessing
+_RATE = 0.01  # the peak learning rate. Chosen by trial
+_WARM_UP = 30  # steps over which the rate rises to its peak. Chosen by trial
 
 
 @dataclass(frozen=True)
 class Network:
-    """Each layer is (output, input), padded to whole blocks. Its last input is a constant one."""
+    """The matrices W1, W2 and W3. Each is (output, input), padded with zeros to whole blocks."""
 
     layers: tuple[Array, Array, Array]
 
@@ -38,7 +43,12 @@ class Network:
         outlier: float = 2.0,
         hidden: int = 32,
     ) -> "Network":
-        """From (sample, feature) and (sample, output), by AdamW on the Huber loss."""
+        """Fits standardised `inputs` of (sample, feature) to `targets` of (sample, output).
+
+        It takes `steps` steps of AdamW (Loshchilov and Hutter 2019) with the weight `decay`. The
+        loss is Huber's: quadratic up to an error of `outlier`, in the targets' units, and linear
+        beyond. W3 starts at zero, so an untrained network corrects nothing.
+        """
         rng = np.random.default_rng(0)
         width = _padded(inputs.shape[1] + 1, 8)
         first = rng.normal(0, inputs.shape[1] ** -0.5, (hidden, width))
@@ -58,7 +68,11 @@ class Network:
         return Network((self.layers[0], self.layers[1], last))
 
     def add_to(self, images: Array, sharp: Array, smooth: Array, bilinear: Separable) -> None:
-        """Add the outputs to `images`. The features are `sharp`, then `smooth` interpolated."""
+        """Adds the outputs to `images` of (output, row, column), in place.
+
+        The features are `sharp`, which lies on the same pixels, and then `smooth`, which lies on
+        the cells and is interpolated by `bilinear`. Both are (feature, row, column).
+        """
         _apply(sharp, bilinear.widen(smooth), *bilinear.row_pairs(), *self.layers, images)
 
     def predict(self, inputs: Array, outputs: int) -> Array:
@@ -83,12 +97,19 @@ def save_networks(path: Path, networks: Sequence[Network]) -> None:
 
 
 def _padded(count: int, block: int) -> int:
-    return -(-count // block) * block
+    """`count`, rounded up to whole blocks."""
+    return math.ceil(count / block) * block
 
 
 @kernel
 def _hidden(weights: Array, source: Array, target: Array) -> None:
-    """A ramp with a rounded corner. A sharp one would let rounding errors steer the training."""
+    """One hidden layer: target = f(weights source), for arrays of (unit, pixel).
+
+        f(u) = 0 for u < -1,   ((u + 1) / 2)² for -1 ≤ u ≤ 1,   u for u > 1
+
+    This is a rectifier with a rounded corner. A sharp one would let rounding errors steer the
+    training.
+    """
     np.dot(weights, source, target)
     zero, half, one, units = np.float32(0), np.float32(0.5), np.float32(1), target.reshape(-1)
     for (x,) in np.ndindex(len(units)):
@@ -109,6 +130,10 @@ def _apply(
     sharp: Array, smooth: Array, above: Array, below: Array, shares: Array,
     first: Array, second: Array, last: Array, images: Array,
 ) -> None:  # fmt: skip
+    """The forward pass of `add_to`, over batches of pixels in reading order.
+
+    `smooth` has been interpolated across. Row y blends its rows `above[y]` and `below[y]`.
+    """
     inputs, out = _buffer(first.shape[1]), _buffer(len(last))
     lower, upper = _buffer(len(first)), _buffer(len(second))
     inputs[-1] = 1
@@ -145,6 +170,10 @@ def _train(
     samples: Array, targets: Array, batches: Array, decay: float, outlier: float,
     first: Array, second: Array, last: Array,
 ) -> None:  # fmt: skip
+    """Backpropagation, which changes the three layers in place. `batches` is (step, sample).
+
+    The learning rate rises over the first steps, and falls linearly to zero at the last.
+    """
     inputs, error = _buffer(first.shape[1]), _buffer(len(last))
     lower, upper = _buffer(len(first)), _buffer(len(second))
     lower_error, upper_error = _buffer(len(first)), _buffer(len(second))
@@ -163,7 +192,7 @@ def _train(
                 error[k, x] = min(max(miss, -outlier), outlier)
         _backward(last, error, upper, upper_error)
         _backward(second, upper_error, lower, lower_error)
-        rate = _RATE * min(1, (step + 1) / 30) * (1 - step / len(batches))
+        rate = _RATE * min(1, (step + 1) / _WARM_UP) * (1 - step / len(batches))
         _descend(first, lower_error, inputs, memory[0], rate, decay, step)
         _descend(second, upper_error, lower, memory[1], rate, decay, step)
         _descend(last, error, upper, memory[2], rate, decay, step)
@@ -171,6 +200,7 @@ def _train(
 
 @kernel
 def _backward(weights: Array, error: Array, units: Array, unit_error: Array) -> None:
+    """unit_error = f'(u) weights' error.  From the `units` f(u), f'(u) is sqrt(min(f(u), 1))."""
     np.dot(weights.T, error, unit_error)
     one, values, errors = np.float32(1), units.reshape(-1), unit_error.reshape(-1)
     for (x,) in np.ndindex(len(values)):
@@ -183,6 +213,13 @@ def _backward(weights: Array, error: Array, units: Array, unit_error: Array) -> 
 def _descend(
     weights: Array, error: Array, source: Array, memory: Array, rate: float, decay: float, step: int
 ) -> None:
+    """One step of AdamW on a layer's weights w, with g the batch's mean gradient.
+
+        m += 0.1 (g - m),   v += 0.01 (g² - v)
+        w -= rate (m / (sqrt(v / (1 - 0.99^t)) + 1e-4) + decay w),   at step t from 1
+
+    `memory` holds m and v. m is not corrected for its start at zero.
+    """
     unbias, pace = np.float32(1 / (1 - 0.99 ** (step + 1))), np.float32(rate)
     totals, flat = np.dot(error, source.T).reshape(-1), weights.reshape(-1)
     means, squares = memory[0], memory[1]

@@ -116,7 +116,10 @@ def ranges(starts: Array, lengths: Array) -> Array:
 
 
 def ring_within(ring: Array, low: Array, high: Array) -> Array:
-    """Sutherland and Hodgman's clipping, by each side of the rectangle in turn."""
+    """The part of a (vertex, 2) ring in the rectangle between the corners `low` and `high`.
+
+    It is clipped by each side in turn (Sutherland and Hodgman 1974).
+    """
     if (ring.max(axis=0) <= low).any() or (ring.min(axis=0) >= high).any():
         return ring[:0]
     for axis in (0, 1):

@@ -8,11 +8,12 @@ import numpy as np
 from .jit import kernel
 from .tile import Array, pooled
 
-# Variation below this share of a variable's size is float32 rounding, not signal.
+# Variation below this share of a variable's size is float32 rounding: about four of its steps.
 FLAT = 5e-7
-_COLLINEAR = 1e-9
-# Neighbouring details are correlated: about this many cells count as one sample.
+# Neighbouring details are correlated: about this many cells count as one sample. Chosen by trial.
 REDUNDANCY = 3
+_COLLINEAR = 1e-9  # of the largest eigenvalue of a correlation matrix: less is taken as zero
+_LEAST_EIGENVALUE = 1e-5  # of a correlation matrix. Whitening a lesser one would magnify rounding
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Moments:
 
     @classmethod
     def of(cls, stacks: Sequence[Array]) -> "Moments":
-        """From arrays of (variable, ...)."""
+        """From arrays of (variable, ...). The covariance divides by n, not by n - 1."""
         samples = pooled(stacks, np.float64)
         samples = np.compress(~np.isnan(samples).any(axis=0), samples, axis=1)
         count = samples.shape[1]
@@ -39,26 +40,37 @@ class Moments:
         deviation = np.sqrt(np.diag(self.covariance))
         return np.where(deviation > FLAT * np.abs(self.mean), deviation, 0.0)
 
+    @property
+    def correlation(self) -> Array:
+        """The (variable, variable) correlations. A constant variable has only zeros."""
+        scale = reciprocal(self.deviation)
+        return self.covariance * np.outer(scale, scale)
+
     def pick(self, variables: Sequence[int]) -> "Moments":
+        """The moments of just these variables, in this order."""
         chosen = list(variables)
         return Moments(self.count, self.mean[chosen], self.covariance[np.ix_(chosen, chosen)])
 
     def whitening(self) -> Array:
-        """Rows that combine the variables into uncorrelated ones of unit variance.
+        """The (component, variable) matrix W that gives uncorrelated components of unit variance.
 
-        Constant and duplicated variables give no row.
+            W = Λ^(-1/2) V' S⁻¹
+
+        V Λ V' is the correlation matrix, and S holds the deviations on its diagonal. The components
+        come in falling order of Λ. Constant and duplicated variables give none.
         """
         scale = reciprocal(self.deviation)
-        variances, directions = np.linalg.eigh(self.covariance * np.outer(scale, scale))
-        kept = variances > 1e-5
+        variances, directions = np.linalg.eigh(self.correlation)
+        kept = variances > _LEAST_EIGENVALUE
         directions = directions[:, kept] * np.where(directions[:, kept].sum(axis=0) < 0, -1, 1)
         return (directions / np.sqrt(variances[kept])).T[::-1] * scale
 
 
-def most_telling(slopes: Array, most: int) -> Array:
-    """At most `most` orthonormal mixtures of whitened variables, as rows.
+def leading_mixtures(slopes: Array, most: int) -> Array:
+    """Reduces whitened variables to at most `most` orthonormal mixtures, as (mixture, variable).
 
-    They span the main rows of `slopes`, and then the first variables, which vary most.
+    Up to two thirds of them span the leading right singular vectors of `slopes`, which is (band,
+    variable). The rest span the first variables, which are the main principal components.
     """
     count = slopes.shape[1]
     if count <= most:
@@ -79,14 +91,16 @@ def reciprocal(values: Array) -> Array:
 
 
 def mixed(weights: Array, images: Array, means: Array | None = None) -> Array:
-    """For each row of `weights`, its sum over the images, less their `means`."""
+    """Linear combinations of (image, row, column), with `weights` of (result, image).
+
+    result_i = Σ_k weights[i, k] (images[k] - means[k])
+    """
     if len(images) == 1 and means is None:  # nothing can cancel
         return np.asarray(weights, images.dtype).reshape(-1, *[1] * (images.ndim - 1)) * images
     result = np.zeros((len(weights), *images.shape[1:]), images.dtype)
     for target, row in zip(result, weights, strict=True):
-        Regression(row, 0.0 if means is None else -float(np.sum(row * means))).add_to(
-            target, images
-        )
+        intercept = 0.0 if means is None else -float(np.sum(row * means))
+        Regression(row, intercept).add_to(target, images)
     return result
 
 
@@ -97,28 +111,33 @@ def add_scaled(image: Array, gain: float, other: Array) -> None:
 
 @dataclass(frozen=True)
 class Regression:
+    """y = intercept + Σ_k slopes[k] x_k,  in the variables' own units."""
+
     slopes: Array
     intercept: float
     r_squared: float = 0.0
 
     @classmethod
     def of(cls, moments: Moments) -> "Regression":
-        """Ordinary least squares of the first variable on the others (Wang et al. 2016, eq. 3).
+        """Ordinary least squares of the first variable y on the others x (Wang et al. 2016, eq. 3).
 
-        Duplicated covariates share their slope, and a constant one gets none. With no more
-        samples than unknowns, the fit would be arbitrary, so there is only the mean.
+            β = R_xx⁺ r_xy,   slope_k = β_k s_y / s_k,   R² = β · r_xy
+
+        R and r are correlations, s deviations, and ⁺ is the pseudo-inverse. So duplicated
+        covariates share their slope, and a constant one gets none. With no more samples than
+        unknowns the fit would be arbitrary, and there is only the mean.
         """
         deviation = moments.deviation
         slopes, r_squared = np.zeros(len(deviation) - 1), 0.0
         if deviation[0] > 0 and len(slopes) and moments.count > len(deviation):
-            scale = reciprocal(deviation)
-            correlation = moments.covariance * np.outer(scale, scale)
+            scale, correlation = reciprocal(deviation), moments.correlation
             standard = np.linalg.lstsq(correlation[1:, 1:], correlation[1:, 0], rcond=_COLLINEAR)[0]
             slopes = standard * scale[1:] * deviation[0]
             r_squared = float(np.clip(np.sum(standard * correlation[1:, 0]), 0, 1))
         return cls(slopes, float(moments.mean[0] - np.sum(slopes * moments.mean[1:])), r_squared)
 
     def predict(self, covariates: Array) -> Array:
+        """The (row, column) image of y, from `covariates` of (covariate, row, column)."""
         trend = np.zeros(covariates.shape[1:], covariates.dtype)
         self.add_to(trend, covariates)
         return trend
@@ -154,10 +173,11 @@ def _add_linear(image: Array, covariates: Array, slopes: Array, intercept: float
 
 
 def solve_each(matrices: Array, targets: Array, least_pivot: float = 0.0) -> Array:
-    """Solve a positive definite system at every pixel, in place.
+    """Solves a positive definite system A x = b at every pixel, by Gaussian elimination.
 
-    `matrices` is (n, n, row, column), of which the lower half is read, and `targets` is
-    (any, n, row, column). The diagonal is raised as far as `least_pivot` needs.
+    `matrices` is (n, n, row, column), of which the lower half is read. `targets` is (any, n, row,
+    column), and becomes the solution. Both are overwritten. A pivot under `least_pivot` is raised
+    to it, which acts as a ridge on just that direction.
     """
     size = len(matrices)
     for i in range(size):

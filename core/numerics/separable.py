@@ -58,7 +58,11 @@ class Separable(NamedTuple):
 def band_matrix(
     centres: Array, reach: float, size: int, weight: Callable[[Array], Array]
 ) -> csr_matrix:
-    """Row i holds `weight(j + 0.5 - centres[i])` for the samples j within `reach` of its centre."""
+    """A sparse (centre, sample) matrix of `weight(j + 0.5 - centres[i])` in row i and column j.
+
+    It holds the samples within `reach` of each centre, of the `size` that exist. `centres` and
+    `reach` are in samples. The rows are not scaled.
+    """
     taps = np.arange(int(2 * reach) + 2)
     samples = np.floor(centres - reach).astype(np.int64)[:, None] + taps
     distances = samples + 0.5 - centres[:, None]
@@ -73,6 +77,7 @@ def row_sums(matrix: csr_matrix) -> Array:
 
 
 def scale_rows(matrix: csr_matrix, factors: Array) -> csr_matrix:
+    """diag(factors) matrix,  without stored zeros."""
     scaled = matrix.copy()
     scaled.data *= np.repeat(factors, np.diff(matrix.indptr))
     scaled.eliminate_zeros()
@@ -117,6 +122,7 @@ def _check_size(matrix: csr_matrix, size: int) -> None:
 def _combine_rows(
     starts: Array, indices: Array, weights: Array, image: Array, result: Array, add: bool
 ) -> None:
+    """result = M image, or result += M image,  for a matrix M in compressed sparse rows."""
     width = image.shape[1]
     for row in range(result.shape[0]):
         target = result[row]
@@ -141,6 +147,7 @@ def _combine_rows(
 def _combine_columns(
     starts: Array, indices: Array, weights: Array, image: Array, result: Array
 ) -> None:
+    """result = image M',  for a matrix M in compressed sparse rows."""
     last = image.shape[0] - 1
     zero = np.zeros(1, image.dtype)[0]
     # Four rows at a time share the loads of indices and weights.

@@ -16,7 +16,7 @@ Array = NDArray[Any]
 
 # Overlaps thinner than this share of a fine pixel are rounding noise in the geotransforms.
 SLIVER = 1e-4
-# Its multiples, less their whole part, spread most evenly.
+# The golden ratio less one. The fractional parts of its multiples spread most evenly over 0 to 1.
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -40,6 +40,8 @@ def covering(start: float, stop: float, sliver: float = SLIVER) -> range:
 
 
 class Window(NamedTuple):
+    """A rectangle of pixels or of cells, by their indices in the whole scene."""
+
     rows: range
     columns: range
 
@@ -57,6 +59,7 @@ class Window(NamedTuple):
         return Window(*(range(span.start * zoom, span.stop * zoom) for span in self))
 
     def split(self, size: int) -> Iterator["Window"]:
+        """Squares of this side in reading order. Those at the far edges may be smaller."""
         for top in range(0, len(self.rows), size):
             for left in range(0, len(self.columns), size):
                 yield Window(self.rows[top : top + size], self.columns[left : left + size])
@@ -91,8 +94,11 @@ class Axis:
 
     @property
     def split_variance(self) -> float:
-        """The blur in pixels² that splitting pixels adds to a block mean: f (1 - f), where f is
-        the share of a pixel on one side of a cell's edge."""
+        """The blur in pixels² that splitting pixels adds to a block mean:  f (1 - f).
+
+        f is the share of a pixel on one side of a cell's edge. This is the variance of linear
+        interpolation between two pixels, with the weights f and 1 - f.
+        """
         if not self.periodic:
             return 1 / 6  # the mean over all f
         return (self.origin % 1) * (1 - self.origin % 1)
@@ -103,7 +109,7 @@ class Axis:
         return Axis(self.ratio, origin, range(len(self.cells)), range(len(self.pixels)))
 
     def pixel_centres(self) -> Array:
-        """Positions of the fine pixels' centres, in cells."""
+        """(j + 0.5 - origin) / ratio  for each fine pixel j: its centre, in cells."""
         return (np.arange(self.pixels.start, self.pixels.stop) + 0.5 - self.origin) / self.ratio
 
     def cells_over(self, pixels: range) -> range:
@@ -121,6 +127,8 @@ class Axis:
 
 
 class Geometry(NamedTuple):
+    """How the cells lie on the fine pixels, down and across."""
+
     rows: Axis
     columns: Axis
 
@@ -188,7 +196,7 @@ def patches(tiles: Sequence[Tile], cells: int, side: int) -> list[Tile]:
     parts = []
     for tile in tiles:
         rows, columns = (
-            np.array_split(span, -(-len(span) // side)) for span in tile.geometry.cells
+            np.array_split(span, math.ceil(len(span) / side)) for span in tile.geometry.cells
         )
         own = [
             Window(*(range(one[0], one[-1] + 1) for one in pair))
@@ -213,6 +221,7 @@ def pooled(stacks: Iterable[Array], dtype: type | None = None) -> Array:
 
 
 def on_pixels(cells: Array, zoom: int) -> Array:
+    """Repeats each cell of (..., row, column) `zoom` times each way."""
     return cells.repeat(zoom, axis=-2).repeat(zoom, axis=-1)
 
 
@@ -224,4 +233,4 @@ def cut(images: Array, cells: Window, part: Window, zoom: int = 1) -> Array:
 
 def indicator(codes: Array, code: int) -> Array:
     """One where a class map has this code, zero where it has another, and NaN in its holes."""
-    return (codes == code) + 0 * codes
+    return np.where(np.isnan(codes), codes, codes == code)

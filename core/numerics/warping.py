@@ -6,14 +6,17 @@ from .filters import lanczos
 from .jit import kernel
 from .tile import Array
 
-LOBES = 3
+LOBES = 3  # of the Lanczos kernel: the samples that it reaches each way
 _PHASES = 64  # positions between two samples at which the taps are tabled
 _TAPS = lanczos(np.arange(1 - LOBES, LOBES + 1) - np.arange(_PHASES + 1)[:, None] / _PHASES)
 _TAPS = (_TAPS / _TAPS.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
 def warped(image: Array, shifts: Array) -> Array:
-    """result(s) = image(s - shifts(s)), by Lanczos interpolation. `shifts` is (2, row, column)."""
+    """result(s) = image(s - shifts(s)),  by Lanczos interpolation of a (row, column) image.
+
+    `shifts` is (2, row, column): down and across, in pixels. Past an edge, its value is repeated.
+    """
     result = np.empty_like(image)
     _warp(image, np.ascontiguousarray(shifts), _TAPS, result)
     return result
@@ -21,6 +24,7 @@ def warped(image: Array, shifts: Array) -> Array:
 
 @kernel
 def _warp(image: Array, shifts: Array, taps: Array, target: Array) -> None:
+    """`taps` is (phase, tap). The weights between two tabled phases are interpolated linearly."""
     height, width = image.shape
     for y, x in np.ndindex(height, width):
         down, across = -shifts[0, y, x], -shifts[1, y, x]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, linalg
 
-from ..numerics.details import typical_sizes
+from ..numerics.details import absolute_quantiles
 from ..numerics.filters import blurred, correlated
 from ..numerics.regression import mixed
 from ..numerics.tile import Array, Geometry
@@ -54,7 +54,7 @@ class BlockKriging:
             np.array(list(map(correlated, mixed(noise.unmixing, one), busy - calm)))
             for one in residuals
         ]
-        return cls(noise.unmixing, calm, busy, typical_sizes(differences, 0.68))
+        return cls(noise.unmixing, calm, busy, absolute_quantiles(differences, 0.68))
 
     def __call__(self, cells: Array) -> Array:
         """`cells` is (band, row, column), without holes."""

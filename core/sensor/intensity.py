@@ -10,7 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize
 
-from ..numerics.details import black_and_spread, common_details, contrast_weights, typical_sizes
+from ..numerics.details import (
+    absolute_quantiles,
+    black_and_spread,
+    common_details,
+    contrast_weights,
+)
 from ..numerics.filters import blurred, blurred_each, detail, ramp, zeroed
 from ..numerics.regression import Moments, mixed, reciprocal
 from ..numerics.tile import Array, pooled
@@ -61,7 +66,7 @@ class Intensity:
     def beside(self, residuals: Sequence[Array]) -> "Intensity":
         """With the usual disagreement, from samples of what PAN leaves of the bands."""
         errors = [self._errors(one)[None] for one in residuals]
-        return replace(self, disagreement=float(typical_sizes(errors, 0.68)[0]))
+        return replace(self, disagreement=float(absolute_quantiles(errors, 0.68)[0]))
 
     def shading(self, bands: Array) -> Array:
         """Each band's change per unit of PAN, if only the light changes: h / (weights · h), where

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base.cancelling import checkpoint
-from ..numerics.details import common_details, contrast_weights, typical_sizes
+from ..numerics.details import absolute_quantiles, common_details, contrast_weights
 from ..numerics.filters import blurred, detail, with_holes_of
 from ..numerics.regression import REDUNDANCY, Moments, Regression, mixed, reciprocal
 from ..numerics.tile import Array, Tile
@@ -68,7 +68,9 @@ def match(tiles: Sequence[Tile], band: int, start: Footprint) -> Match:
         if moments.count < _FEWEST_CELLS + 3 * (len(slopes) + 4) or not slopes.any():
             break
         fits = [local_fit(one[0], mixed(slopes[None], one[1:])[0]) for one in details]
-        least = _LEAST_VARIANCE * typical_sizes([variance[None] for _, variance in fits], 0.5)[0]
+        least = (
+            _LEAST_VARIANCE * absolute_quantiles([variance[None] for _, variance in fits], 0.5)[0]
+        )
         weighted = []
         for tile, own, (gain, variance) in zip(tiles, details, fits, strict=True):
             derivatives = with_holes_of(_derivatives(tile, slopes, start, values), own[0])

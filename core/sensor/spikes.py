@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..numerics.details import typical_sizes
+from ..numerics.details import absolute_quantiles
 from ..numerics.filters import blurred, detail, ramp
 from ..numerics.regression import reciprocal
 from ..numerics.tile import Array
@@ -30,7 +30,9 @@ class Spikes:
         """The size extends the details' tail by one decade: q(0.99)² / q(0.9). So a field that is
         all peaks, as people are, has no spikes."""
         details = [detail(one, _DETAIL_SIGMA) for one in bands]
-        return cls(typical_sizes(details, 0.99) ** 2 * reciprocal(typical_sizes(details, 0.9)))
+        return cls(
+            absolute_quantiles(details, 0.99) ** 2 * reciprocal(absolute_quantiles(details, 0.9))
+        )
 
     def of_bands(self, bands: Array, predicted: Array) -> Array:
         return np.array(

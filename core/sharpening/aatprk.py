@@ -9,7 +9,7 @@ from ..geostat.deconvolution import fit_variogram
 from ..geostat.kriging import Kriging
 from ..geostat.local_kriging import LocalKriging
 from ..numerics.filters import interpolator, nearest, smoother
-from ..numerics.regression import Moments, Regression, mixed, most_telling, solve_each
+from ..numerics.regression import Moments, Regression, leading_mixtures, mixed, solve_each
 from ..numerics.tile import Array, Geometry, Tile
 from ..sensor.model import SensorModel
 from .atprk import (
@@ -47,7 +47,7 @@ class WindowRegression:
         covariates = moments.pick(range(1, len(moments.mean)))
         overall, whitening = Regression.of(moments), covariates.whitening()
         slopes = whitening @ covariates.covariance @ overall.slopes
-        whitening = most_telling(slopes[None], _MOST_LOCAL) @ whitening
+        whitening = leading_mixtures(slopes[None], _MOST_LOCAL) @ whitening
         return cls(overall, whitening, covariates.mean, window)
 
     def coefficients(self, coarse: Array, degraded: Array) -> Array:

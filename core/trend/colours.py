@@ -1,5 +1,6 @@
 """A cell's colour: each band's and covariate's share of its brightness."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -10,14 +11,16 @@ from ..numerics.filters import blurred_each, with_holes_of, zeroed
 from ..numerics.regression import Moments, reciprocal
 from ..numerics.tile import Array, pooled
 
-# Tuned on simulated sensors over half of the open pairs.
-_SIGMA = 0.6  # cells
+# These two were tuned on simulated sensors over half of the open pairs.
+_SIGMA = 0.6  # cells: the blur that steadies a colour
 _DARK_OFFSET = 0.2  # deviations added to each height, so that black has a colour
-_MOST_IMAGES = 8  # bands, and as many covariates
+_MOST_IMAGES = 8  # bands, and as many covariates. It bounds the regression's size
 
 
 @dataclass(frozen=True)
 class Colours:
+    """What makes colours comparable over a scene. Arrays run over the bands, then covariates."""
+
     blacks: Array  # of the images
     spreads: Array  # their deviations
     means: Array  # of the shares
@@ -25,6 +28,7 @@ class Colours:
 
     @classmethod
     def fit(cls, bands: Sequence[Array], seen: Sequence[Array]) -> "Colours":
+        """From samples of the bands, and of the covariates as the bands see them."""
         pairs = list(zip(bands, seen, strict=True))
         blacks, spreads = np.array(
             list(map(black_and_spread, pooled(_images(*p) for p in pairs)))
@@ -34,7 +38,13 @@ class Colours:
         return replace(raw, means=moments.mean, deviations=moments.deviation)
 
     def __call__(self, bands: Array, seen: Array) -> Array:
-        """h / mean(h) less its mean over the scene, where h is each image's height above black."""
+        """The colours, as (image, row, column), from bands and covariates on the cells.
+
+            h_k = max(G * x_k - black_k, 0) / spread_k + 0.2
+            colour_k = h_k / mean over k of h,   less its mean over the scene
+
+        x_k is a band or a covariate, and G a Gaussian. Colours have no unit, and are zero in holes.
+        """
         blacks, scales, means = (
             one[:, None, None].astype(np.float32)
             for one in (self.blacks, reciprocal(self.spreads), self.means)
@@ -55,4 +65,4 @@ class Colours:
 
 def _images(bands: Array, seen: Array) -> Array:
     """Evenly spaced ones, where there are many."""
-    return np.concatenate([one[:: -(-len(one) // _MOST_IMAGES)] for one in (bands, seen)])
+    return np.concatenate([one[:: math.ceil(len(one) / _MOST_IMAGES)] for one in (bands, seen)])

@@ -6,17 +6,19 @@ import numpy as np
 
 from ..numerics.tile import Array
 
-# Of a band on itself of another day, between MODIS and Landsat over Coleambally.
-_PERSISTENCE = 0.7
-_PERSISTENCE_SPREAD = 0.3
+# The slope of a band on itself of another day, between MODIS and Landsat over Coleambally.
+PERSISTENCE = 0.7
+_PERSISTENCE_SPREAD = 0.3  # its prior standard deviation
 # A slope that is fitted on the cells misses that on the pixels by this share of the unexplained
 # detail's size, however many cells there are. Tuned on half of the open variables.
 _SCALE_ERROR = 0.3
-_ERROR_PER_BLUR = 2  # and by this much more for each cell² of blur, which hides the detail
+_ERROR_PER_BLUR = 2  # more of that share for each cell² of blur, which hides the detail
 
 
 @dataclass(frozen=True)
 class SlopePrior:
+    """Slopes that the user gives, and twins: covariates that are a band on another day."""
+
     given: Array | None = None  # for each covariate, in the layers' units; NaN where it is free
     # (band, covariate): from 0 to 1, how surely the covariate is the band itself on another day.
     twins: Array | None = None
@@ -32,16 +34,18 @@ class SlopePrior:
         return is_given or (self.twins is not None and bool(self.twins[:, covariate].any()))
 
     def update(self, band: int, slopes: Array, whitening: Array, unexplained: float) -> Array:
-        """The Kalman update of whitened `slopes` b, whose errors have the variance s² each:
+        """The Kalman update of one band's whitened `slopes` b, toward the usual slope on a twin.
 
-            s² h (0.7 - h · b) / (s² h · h + 0.3²),
+            change = p s² h (0.7 - h · b) / (s² h · h + 0.3²),      s = (0.3 + 2 blur) unexplained
 
-        where h · b is the sum of the slopes on the band's twins, in the layers' units.
+        h · b is the sum of the slopes on the band's twins, in the layers' units, and p how surely
+        it has one. s is each slope's error, and `unexplained` the RMS detail that the slopes leave,
+        in the band's units. `whitening` is (whitened, covariate).
         """
         if self.twins is None or not self.twins[band].any():
             return np.zeros_like(slopes)
         share = _SCALE_ERROR + _ERROR_PER_BLUR * self.blur
-        sureness = self.twins[band].max()
-        row, variance = whitening @ self.twins[band] / sureness, (share * unexplained) ** 2
+        probability = self.twins[band].max()
+        row, variance = whitening @ self.twins[band] / probability, (share * unexplained) ** 2
         gain = variance * row / (variance * row @ row + _PERSISTENCE_SPREAD**2)
-        return sureness * gain * (_PERSISTENCE - row @ slopes)
+        return probability * gain * (PERSISTENCE - row @ slopes)
