@@ -11,7 +11,7 @@ _VARIABLE = re.compile(
     r"temperature|thermal|precipitation|rain|moisture|elevation|population|people|"
     r"(?<![a-z])(lst|temp|tmin|tmax|t2m|dem|dsm|dtm|srtm|ndvi|ndbi|evi|lai)(?![a-z])"
 )
-_PANCHROMATIC = re.compile(r"(?<![a-z])pan(chromatic)?(?![a-z])")
+PANCHROMATIC = re.compile(r"(?<![a-z])pan(chromatic)?(?![a-z])")
 _VARIABLE_UNITS = frozenset(("k", "kelvin", "°c", "degc", "celsius", "mm", "m", "m/s", "hpa", "pa"))
 
 
@@ -26,6 +26,6 @@ def is_imagery(group: Group, is_reflective: bool) -> bool:
         return False
     if any((band.wavelength or 0) > _THERMAL for band in group.coarse.bands):
         return False
-    has_pan = any(_PANCHROMATIC.search(band.name.lower()) for band in group.covariates.bands)
+    has_pan = any(PANCHROMATIC.search(band.name.lower()) for band in group.covariates.bands)
     has_wavelength = group.coarse.bands[0].wavelength is not None
     return len(group.coarse.bands) > 1 or is_reflective or has_pan or has_wavelength

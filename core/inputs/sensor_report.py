@@ -12,12 +12,13 @@ from .misfit import MOST_LISTED
 
 _UNRELATED = 0.13  # of the detail: layers that are unrelated explain about this by chance
 _FEWEST_TO_TELL = 2400  # cells, below which that is no sign of a fault
-_VISIBLE_HARM = 0.2  # of the detail, as `Projection` measures it
+# Of the detail, as `Projection` measures it. The open pairs have 0.26 or more.
+_VISIBLE_DISTORTION = 0.2
 
 
 def report_findings(run: Run, group: Group, found: Findings, known: Known, is_first: bool) -> None:
     model = found.model
-    for warning in _doubts(found, known, group):
+    for warning in _warnings(found, known, group):
         run.feedback.warning(warning)
     explained = "" if found.explained is None else f"{found.explained:.0%} of the coarse detail"
     if known.psfs is None:
@@ -47,7 +48,7 @@ def compass(down: float, across: float) -> str:
     return f"{abs(across):.3g} {east} and {abs(down):.3g} {south}"
 
 
-def _doubts(found: Findings, known: Known, group: Group) -> Iterator[str]:
+def _warnings(found: Findings, known: Known, group: Group) -> Iterator[str]:
     label, is_large = group.coarse.label, math.prod(group.geometry.cells.shape) >= _FEWEST_TO_TELL
     if found.far_shift:
         yield (
@@ -60,7 +61,11 @@ def _doubts(found: Findings, known: Known, group: Group) -> Iterator[str]:
             f"The fine layers explain none of the detail of {label}. They are unrelated to it, or "
             "misregistered by a large shift: check that the layers line up."
         )
-    if known.exact and found.harm > _VISIBLE_HARM and (known.imagery or found.noisiness > 0.5):
+    if (
+        known.exact
+        and found.distortion > _VISIBLE_DISTORTION
+        and (known.imagery or found.noisiness > 0.5)
+    ):
         harm = "will ring under this PSF."
         if known.psfs is None:
             harm = f"makes halos. It holds under {found.model.stated[0]}, which rings least."

@@ -12,6 +12,7 @@ from .regression import FLAT, reciprocal
 from .tile import Array, pooled
 
 _CONTRAST_SIGMA = 1.5  # cells: about the span of one edge
+ONE_SIGMA = 0.68  # the quantile of a normal variable's absolute values that is its deviation
 _EXTREME = 0.002  # the share of the values at each end that may be outliers. Chosen by trial
 
 

@@ -6,26 +6,28 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, linalg
 
-from ..numerics.details import absolute_quantiles
+from ..numerics.details import ONE_SIGMA, absolute_quantiles
 from ..numerics.filters import blurred, correlated
 from ..numerics.regression import mixed
 from ..numerics.tile import Array, Geometry
 from .footprint import Footprint, cross_spectrum
 from .noise import Noise
 
-RADIUS = 4  # cells of the window
+RADIUS = 4  # cells of the window. Chosen by trial
 # Tuned by eye on half of the open pairs, for small things to keep their colours without fringes.
-_BUSY_NUGGET = 0.3  # the most that a nugget can be where the ground is busy
+_BUSY_NUGGET = 0.3  # the most that a nugget, as in `Noise`, can be where the ground is busy
 _BUSY_SIZE = 2.0  # times the usual difference between the two estimates
 _BUSY_SIGMA = 1.0  # cells
 _LEAST_NUGGET = 1e-7  # keeps the system regular
-REACH = RADIUS + 3  # cells
+REACH = RADIUS + 3  # cells: the window, and the Gaussian of `_BUSY_SIGMA`
 
 
 @dataclass(frozen=True)
 class BlockKriging:
-    """The ground's variance is uneven, and the noise's is not. So each mixture of the bands has
-    two sets of weights, and moves to those with less nugget where the two differ unusually."""
+    """Two sets of kriging weights for each mixture of the bands, for calm and for busy ground.
+
+    The ground's variance is uneven, and the noise's is not. So busy ground has less nugget.
+    """
 
     unmixing: Array  # (mixture, band)
     calm: Array  # (mixture, row, column) of the window
@@ -41,7 +43,13 @@ class BlockKriging:
         grid: Geometry,
         least_nugget: float,
     ) -> "BlockKriging":
-        """`least_nugget` stands for the error of the footprint itself."""
+        """Solves the weights for the `noise`'s spectra, seen through the `footprint`.
+
+            busy nugget = 1 / (1 / nugget + 1 / 0.3)
+
+        `residuals` are (band, row, column) on the cells, without holes. `least_nugget` stands for
+        the error of the footprint itself, and is added to both nuggets.
+        """
         weights = []
         for exponent, nugget in zip(noise.exponents, noise.nuggets, strict=True):
             between = cross_spectrum(footprint, footprint, grid, exponent)
@@ -54,10 +62,15 @@ class BlockKriging:
             np.array(list(map(correlated, mixed(noise.unmixing, one), busy - calm)))
             for one in residuals
         ]
-        return cls(noise.unmixing, calm, busy, absolute_quantiles(differences, 0.68))
+        return cls(noise.unmixing, calm, busy, absolute_quantiles(differences, ONE_SIGMA))
 
     def __call__(self, cells: Array) -> Array:
-        """`cells` is (band, row, column), without holes."""
+        """The block means of `cells`, which are (band, row, column) without holes.
+
+            estimate = calm + d e² / (1 + e²),      e = G * (d / (2 size))²
+
+        For each mixture, d is the busy estimate less the calm one, and G a Gaussian window.
+        """
         changes = mixed(self.unmixing, cells)
         for mixture, calm, busy, size in zip(
             changes, self.calm, self.busy, self.sizes, strict=True
@@ -72,10 +85,13 @@ class BlockKriging:
 
 
 def _weights(between: Array, to_block: Array) -> Array:
-    """Ordinary kriging:  C w + m = c  and  sum of w = 1.
+    """The window's (row, column) weights w, by ordinary kriging.
+
+        C w + m = c,      Σ w = 1
 
     C is the covariance between the window's cells, and c that between them and the middle block.
-    Both come from their spectra. With no blur and no noise, the middle cell has all the weight.
+    They are the inverse transforms of the spectra `between` and `to_block`. With no blur and no
+    noise, the middle cell has all the weight.
     """
     side = 2 * RADIUS + 1
     rows, columns = np.indices((side, side)).reshape(2, -1) - RADIUS

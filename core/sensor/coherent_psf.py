@@ -1,4 +1,4 @@
-"""The PSFs under which the bands can be followed exactly, with the least harm to the picture."""
+"""The PSFs under which the bands can be followed exactly, with the least distortion."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,9 +17,9 @@ from .spikes import Spikes
 
 # A change to the restored cells that cannot be seen, as a share of their detail. Noise-free bands
 # that were degraded with a Gaussian mostly stay below it, and the open pairs have 0.26 or more.
-HARMLESS = 0.07
+INVISIBLE_DISTORTION = 0.07
 _BLUR_SHARES = (1.0, 0.75, 0.5, 0.25)  # of the blur beyond a box's, that are tried
-_EDGE = 3  # cells, where footprints are cut off
+_EDGE = 3  # cells along a sample's edge, where footprints are cut off
 
 
 class Projection:
@@ -29,8 +29,11 @@ class Projection:
         self._restoration, self._tiles = restoration, tiles
         self._best = [restoration(tile) for tile in tiles]
 
-    def harm(self, psfs: Sequence[Psf]) -> float:
-        """RMS(exact - restored) / RMS(high-pass of restored), averaged over the bands."""
+    def distortion(self, psfs: Sequence[Psf]) -> float:
+        """RMS(exact - restored) / RMS(high-pass of restored),  averaged over the bands.
+
+        `exact` are the block means that follow if the bands have these PSFs and no noise.
+        """
         checkpoint()
         real, bands = self._restoration, len(psfs)
         pairs = zip(psfs, real.registration.footprints, strict=True)
@@ -47,8 +50,8 @@ class Projection:
         changes = _sizes([exact(t) - best for t, best in zip(self._tiles, self._best, strict=True)])
         return float(np.mean(changes * reciprocal(_sizes([high_pass(one) for one in self._best]))))
 
-    def least_harmful(self, common: Psf, own: Sequence[Psf]) -> tuple[tuple[Psf, ...], float]:
-        """One PSF for all bands, from the fitted Gaussian down to the box, and its harm.
+    def least_distorting(self, common: Psf, own: Sequence[Psf]) -> tuple[tuple[Psf, ...], float]:
+        """One PSF for all bands, from the fitted Gaussian down to the box, and its distortion.
 
         Undoing a blur amplifies noise, so a noisy sensor gets a crisper one than it has. The bands
         get their `own` only where that alone is harmless.
@@ -56,10 +59,13 @@ class Projection:
         excess = max(common.variance - BOX_VARIANCE, 0)
         ladder = [rounded_gaussian(BOX_VARIANCE + share * excess) for share in _BLUR_SHARES]
         candidates = [(one,) * len(own) for one in dict.fromkeys([BOX, *ladder])]
-        harms = {psfs: self.harm(psfs) for psfs in candidates}
-        if min(harms.values()) > HARMLESS and (harm := self.harm(own)) <= HARMLESS:
-            return tuple(own), harm
-        return min(harms.items(), key=lambda pair: pair[1])
+        distortions = {psfs: self.distortion(psfs) for psfs in candidates}
+        if (
+            min(distortions.values()) > INVISIBLE_DISTORTION
+            and (distortion := self.distortion(own)) <= INVISIBLE_DISTORTION
+        ):
+            return tuple(own), distortion
+        return min(distortions.items(), key=lambda pair: pair[1])
 
 
 def _sizes(samples: Sequence[Array]) -> Array:

@@ -12,19 +12,19 @@ from ..numerics.tile import Array, pooled
 from ..numerics.warping import LOBES, warped
 from .matching import local_fit
 
-# Sigmas, in cells, tuned on generated warps. Smoothing lets a step see farther.
-_SMOOTHINGS = (1.2, 0.6, 0.0)
-_DETAIL_SIGMA = 0.8
-_WINDOW_SIGMA = 3.0
-_SAMPLES = 4 * np.pi * _WINDOW_SIGMA**2 / REDUNDANCY  # independent ones in a window
-_LONGEST_STEP = 1.0  # cells
+# Deviations of Gaussians, tuned on generated warps.
+_SMOOTHINGS = (1.2, 0.6, 0.0)  # cells, for each step. Smoothing lets a step see farther
+_DETAIL_SIGMA = 0.8  # cells
+_WINDOW_SIGMA = 3.0  # cells
+# The independent samples in a window. A Gaussian window has an effective area of 4 π sigma².
+_SAMPLES = 4 * np.pi * _WINDOW_SIGMA**2 / REDUNDANCY
+_LONGEST_STEP = 1.0  # cells, beyond which a linearised shift misleads
 # Shadows fall to one side of things, which makes bands seem shifted. This is the most, in cells,
 # that simulated sensors without drift showed on half of the open pairs.
 _APPARENT_DRIFT = 0.1
 _UNSEEN = 2.5  # times: one step, and windows apart, see only a part of a generated warp's variance
-_DECISIVENESS = (
-    6  # the log odds for a misfit e times larger. Tuned by eye on a cloudy Landsat scene
-)
+# The log odds for a misfit e times larger. Tuned by eye on a cloudy Landsat scene.
+_LOG_ODDS = 6
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,13 @@ class Drift:
 
     @classmethod
     def fit(cls, bands: Sequence[Array], predicted: Sequence[Array]) -> "Drift":
-        """The variance is the covariance of the shifts that two windows find, two of their sigmas
-        apart. Their errors are nearly independent, so those add little to it."""
+        """From samples of (band, row, column) on the cells, and of what the covariates predict.
+
+            variance = 2.5 max(c - its standard error - 0.1², 0)
+
+        c is the covariance of the shifts that two windows find, two of their deviations apart.
+        Their errors are nearly independent, so those add little to it.
+        """
         products, lag = [], round(2 * _WINDOW_SIGMA)
         for pair in zip(bands, predicted, strict=True):
             shifts = _solve(_equations(*pair, _SMOOTHINGS[1]), _LONGEST_STEP**2 / 4)
@@ -71,17 +76,21 @@ class Drift:
 def share_in_place(given: Array, moved: Array, predicted: Array) -> Array:
     """From 0 where the moved bands match the prediction better, to 1 where the given ones do.
 
-    Bands are recorded moments apart and registered on the ground, so only clouds are shifted. The
-    share is the logistic function of the mean log ratio of the two local misfits.
+        share = logistic(6 mean over the bands of log(s²_moved / s²_given))
+
+    s² is the local variance of the misfit. Bands are recorded moments apart and registered on the
+    ground, so only clouds are shifted. The inputs are (band, row, column), and the share is (row,
+    column).
     """
     odds = np.zeros(given.shape[1:], np.float32)
     for still, shifted, wanted in zip(given, moved, predicted, strict=True):
         for sign, band in ((1, shifted), (-1, still)):
             odds += sign * np.log(local_fit(*_details(band, wanted, 0))[1] + 1e-30)
-    return expit(_DECISIVENESS * odds / len(given))
+    return expit(_LOG_ODDS * odds / len(given))
 
 
 def _details(band: Array, predicted: Array, smoothing: float) -> Array:
+    """The details of a band and of its prediction, as (2, row, column), with zeros in holes."""
     pair = with_holes_of(np.array([band, predicted], np.float32), band + predicted)
     if smoothing:
         pair = with_holes_of(np.array([blurred(one, smoothing) for one in pair]), pair)
@@ -107,7 +116,7 @@ def _equations(bands: Array, predicted: Array, smoothing: float) -> Array:
 
 
 def _solve(equations: Array, variance: float) -> Array:
-    """The posterior mean (A + I / variance)⁻¹ b."""
+    """The shifts' posterior mean (A + I / variance)⁻¹ b, as (2, row, column) in cells."""
     yy, yx, xx, down, across = equations * variance
     yy, xx = yy + 1, xx + 1
     return np.array([xx * down - yx * across, yy * across - yx * down]) / (yy * xx - yx * yx)

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse import csr_matrix
 
+from ..geostat import sensor
 from ..geostat.psf import BOX, Psf, rounded_gaussian
 from ..numerics.filters import blur_and_shift_taps, valid_mean
 from ..numerics.separable import Separable, band_matrix, row_sums, scale_rows
@@ -17,10 +18,11 @@ Pair = tuple[float, float]  # down, across
 
 # Of the Gaussian that has a box's MTF, 2 / pi, in cells².
 BOX_VARIANCE = Psf("gaussian", 2 / math.pi).variance
-# The share of a footprint that must fall on valid pixels, for its view to be used at all, and for
-# it to be fitted to. Below a half, the mean of what is left describes another place.
+# The share of a footprint that must fall on valid pixels, for its view to be used at all. Below a
+# half, the mean of what is left describes another place.
 USABLE_COVER = 0.5
-CLEAR_COVER = 0.95
+# And for it to be fitted to, as for a PSF.
+CLEAR_COVER = sensor.CLEAR_COVER
 
 
 @dataclass(frozen=True)
@@ -44,12 +46,16 @@ class Footprint:
         return math.ceil(self.psf.reach + tail) + 1
 
     def transfer(self, axis: int, ratio: float) -> Array:
-        """H(f) without its shift, at the frequencies `ALIASES`."""
+        """H(f) without its shift, at the frequencies `ALIASES`. `axis` is 0 down and 1 across."""
         blur = np.exp(-2 * np.pi**2 * max(self.blur[axis], 0) * ALIASES**2)
         return _psf_transfer(self.psf, ratio) * blur
 
     def nearest_gaussian(self, ratio: float) -> Psf:
-        """Pixels are means themselves, so a box of few of them is crisper than a continuous one."""
+        """The Gaussian PSF with about this footprint's MTF, for cells of `ratio` pixels each way.
+
+        Pixels are means themselves, so a box of few of them is crisper than a continuous one, by
+        `BOX_VARIANCE` / ratio².
+        """
         variance = (self.variance(0) + self.variance(1)) / 2
         return rounded_gaussian(variance - (BOX_VARIANCE / ratio**2 if self.psf == BOX else 0))
 
@@ -58,7 +64,10 @@ class Footprint:
         return Psf("gaussian", float(self.psf.transfer(np.array(0.5)))).variance + self.blur[axis]
 
     def view(self, images: Array, geometry: Geometry, cover: float = USABLE_COVER) -> Array:
-        """(image, row, column) on the cells. NaN where under `cover` of a footprint is valid."""
+        """H x:  fine (image, row, column) as the cells see them.
+
+        It is NaN where under `cover` of a footprint falls on valid pixels.
+        """
         rows, columns = (
             _weights(self.psf, blur, shift, axis.local())
             for blur, shift, axis in zip(self.blur, self.shift, geometry, strict=True)
@@ -79,7 +88,13 @@ def as_pair(values: Array) -> Pair:
 
 
 def cross_spectrum(first: Footprint, second: Footprint, grid: Geometry, exponent: float) -> Array:
-    """Of two footprints' views of ground whose power is |2 f|^-exponent, with its aliases."""
+    """The cross-spectrum of two footprints' views of the ground, on SIDE x SIDE frequencies.
+
+        P(f) = Σ_k H_first(f + k) H_second(f + k) |2 (f + k)|^-exponent
+
+    k runs over the aliases that the fine grid holds. The ground has a power of one at the coarse
+    Nyquist frequency.
+    """
     gains = []
     for axis, ratio in enumerate(max(one.ratio, 2.0) for one in grid):
         # The fine grid holds no frequency beyond its own Nyquist.
@@ -91,6 +106,7 @@ def cross_spectrum(first: Footprint, second: Footprint, grid: Geometry, exponent
 
 @lru_cache(maxsize=64)
 def _psf_transfer(psf: Psf, ratio: float) -> Array:
+    """The PSF's gain at `ALIASES`. That of a box is  sinc(f) / sinc(f / ratio)."""
     if psf == BOX:  # of pixels that are themselves means over 1 / ratio cells
         return np.sinc(ALIASES) / np.sinc(np.clip(ALIASES / ratio, -0.5, 0.5))
     return psf.transfer(ALIASES)

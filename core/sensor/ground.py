@@ -17,14 +17,14 @@ from ..numerics.filters import (
 from ..numerics.tile import Array, Tile, pooled
 from .footprint import Pair
 
-# A panchromatic band's noise. These were set by eye on Landsat 7, whose noise is 0.3 of its grain;
-# the other open pairs have under 0.2. Sigmas are in pixels.
-_GRAIN_SIGMA = 0.8
+# A panchromatic band's grain is the band less its Gaussian mean. These were set by eye on Landsat
+# 7, whose noise is 0.3 of its grain's variance; the other open pairs have under 0.2.
+_GRAIN_SIGMA = 0.8  # pixels: of that mean
 _GRAIN_GAIN = 0.6  # the share of white noise's variance that is in the grain
-_WINDOW_SIGMA = 2.0
+_WINDOW_SIGMA = 2.0  # pixels: of the window of a local variance
 _CALM = 0.25  # the quantile of the ground in which a checkerboard is all noise
-_FAINT = 0.15
-_STRONG = 0.3
+_FAINT = 0.15  # of the grain's variance: less noise is left alone
+_STRONG = 0.3  # of the grain's variance: from here on, all of the noise counts
 _MOST_REMOVED = 0.75  # of the grain. Flat ground without any looks painted
 
 
@@ -63,8 +63,10 @@ def _moved(images: Array, blur: float, shift: Pair) -> Array:
 def pan_noise(pans: Sequence[Array]) -> float:
     """The variance of noise in PAN's grain, faded out where it is a small share of that grain.
 
-    Optics pass hardly any checkerboard, so in calm places its energy is that of the noise
-    (Immerkær 1996).
+        checkerboard = (1, -2, 1)' (1, -2, 1) * PAN / 6
+
+    Optics pass hardly any of this, so in calm places its mean square is the noise's variance
+    (Immerkær 1996). `pans` are (row, column) images, and the result is in their units squared.
     """
     checkers = (
         np.diff(np.diff(one, 2, axis=0), 2, axis=1) / 6 for one in pans if min(one.shape) > 2
@@ -79,14 +81,23 @@ def pan_noise(pans: Sequence[Array]) -> float:
 
 
 def _denoised(pan: Array, noise: float) -> Array:
-    """Lee's (1980) filter: of the grain g, the share noise / local mean(g²) is taken out."""
+    """Lee's (1980) filter, on the grain g of a (row, column) image.
+
+    result = PAN - g min(noise / local mean of g², 0.75)
+    """
     grain = pan - blurred(pan, _GRAIN_SIGMA)
     energy = np.maximum(blurred(grain * grain, _WINDOW_SIGMA), noise / _MOST_REMOVED)
     return pan - grain * (noise / energy)
 
 
 def crispness(stacks: Sequence[Array]) -> float:
-    """Mean absolute second differences over one pixel, as a share of those over two."""
+    """How much of the images' detail is at the finest scale: 1 for white noise, 1/4 if smooth.
+
+        Σ |z(s - 1) - 2 z(s) + z(s + 1)| / Σ |z(s - 2) - 2 z(s) + z(s + 2)|
+
+    The sums run along both axes of arrays of (image, row, column), and the images' ratios are
+    averaged.
+    """
     sums = np.zeros((2, len(stacks[0])))
     for stack in stacks:
         for images in (stack, stack.transpose(0, 2, 1)):

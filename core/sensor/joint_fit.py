@@ -16,7 +16,7 @@ from .optics import Optics
 from .prior import Known
 from .registration import Registration
 
-_FIRST_BLUR = 0.1  # cells², between block means and usual sensors
+_FIRST_BLUR = 0.1  # cells²: the fit's start, between block means and usual sensors
 
 
 def fit_optics(tiles: Sequence[Tile], known: Known, shifts: Array) -> tuple[Optics, Drift]:
@@ -46,7 +46,7 @@ def fit_optics(tiles: Sequence[Tile], known: Known, shifts: Array) -> tuple[Opti
     drift = Drift()
     if known.align:
         drift = Drift.fit([one.bands for one in samples], [one.predicted for one in samples])
-        drift = Drift(optics.belief * drift.variance)
+        drift = Drift(optics.reliability * drift.variance)
     if bands == 1 and not drift.variance:
         return optics, drift
     straight = [drift.removed(one.bands, one.predicted) for one in samples]

@@ -29,7 +29,11 @@ def _numbered(
     return {str(number): (mtf, sizes) for number, mtf in enumerate(mtfs, start=1)}
 
 
-_TEN, _TWENTY, _THIRTY, _SIXTY = ((size, size) for size in (10.0, 20.0, 30.0, 60.0))
+# The least and greatest pixel size, in metres.
+_TEN = (10.0, 10.0)
+_TWENTY = (20.0, 20.0)
+_THIRTY = (30.0, 30.0)
+_SIXTY = (60.0, 60.0)
 # The commercial sensors' values are those of the pan-sharpening toolbox of Vivone et al. (2021).
 SENSORS = (
     # The 10 m bands have 0.24 to 0.28.
@@ -79,8 +83,9 @@ SENSORS = (
     ),
     KnownSensor("IKONOS", r"ikonos", _numbered([0.26, 0.28, 0.29, 0.28], (3.1, 4.1))),
 )
-# Its footprint is wider than its pixel. This is a typical estimate from 21 temperature scenes.
-_MODIS, _MODIS_PIXELS = ("MODIS", 0.2), (926.6254, 463.3127, 231.6564)  # its sinusoidal grids
+# MODIS's footprint is wider than its pixel. This is a typical estimate from 21 temperature scenes.
+_MODIS_MTF = 0.2
+_MODIS_PIXELS = (926.6254, 463.3127, 231.6564)  # metres: those of its sinusoidal grids
 # Landsat's thermal bands, averaged to their true resolution: by pixel size, the pattern and the
 # bands' numbers. Their MTF is assumed: that of MODIS, since both were resampled before delivery.
 _THERMAL = {
@@ -94,13 +99,13 @@ _BLUE_GREEN_RED_NIR = ("2", "3", "5", "7")  # of WorldView's eight bands
 def recognise(text: str, bands: Sequence[str], metres: float | None) -> Recognised | None:
     """From the files' names and metadata, each band's own name, and the pixel size."""
     if metres and any(abs(metres - size) < 0.01 for size in _MODIS_PIXELS):
-        return Recognised(_MODIS[0], (_MODIS[1],) * len(bands), True)
+        return Recognised("MODIS", (_MODIS_MTF,) * len(bands), True)
     text = text.lower()
     spaced = f"{text} {text.replace('_', ' ')}"
     numbers = [_band_number(name) for name in bands]
     pattern, thermal = _THERMAL.get(round(metres or 0), ("", set()))
     if {*numbers} <= thermal and re.search(pattern, text):
-        return Recognised("Landsat, thermal", (_MODIS[1],) * len(bands), True)
+        return Recognised("Landsat, thermal", (_MODIS_MTF,) * len(bands), True)
     for sensor in SENSORS:
         # No other sensor has a band 8A.
         if not (re.search(sensor.pattern, spaced) or "8a" in {*numbers} & {*sensor.bands}):

@@ -9,18 +9,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base.cancelling import checkpoint
-from ..numerics.details import absolute_quantiles, common_details, contrast_weights
+from ..numerics.details import (
+    absolute_quantiles,
+    common_details,
+    contrast_weights,
+    weighted_details,
+)
 from ..numerics.filters import blurred, detail, with_holes_of
-from ..numerics.regression import REDUNDANCY, Moments, Regression, mixed, reciprocal
+from ..numerics.regression import REDUNDANCY, Moments, Regression, mixed
 from ..numerics.tile import Array, Tile
 from .footprint import CLEAR_COVER, Footprint, as_pair
 
 # Parameters are the shift down and across in cells, then the blur down and across in cells².
 SHIFT = slice(0, 2)
 BLUR = slice(2, 4)
-_DIFFERENCE = 0.02  # of each parameter, for its derivative
-_SETTLED = 0.01  # a step this small ends the search
-_MOST_STEPS = 9
+_DIFFERENCE = 0.02  # cells or cells²: the step of a finite difference. Chosen by trial
+_SETTLED = 0.01  # cells or cells²: a step this small, about the fit's precision, ends the search
+_MOST_STEPS = 9  # enough to reach `_MOST_BLUR` by the longest steps
 _LONGEST_STEP = 0.5  # half a cell, beyond which a linearised shift misleads
 _MOST_BLUR = 4.0  # cells²: a deviation of two cells, and an MTF of 2e-9
 _MOST_SHARPENING = 0.3  # pixels². Further, the taps ring
@@ -44,6 +49,7 @@ class Match:
 
 
 def footprint_at(start: Footprint, values: Array) -> Footprint:
+    """The PSF of `start`, with the shift and blur in these four parameters."""
     return replace(start, shift=as_pair(values[SHIFT]), blur=as_pair(values[BLUR]))
 
 
@@ -62,8 +68,7 @@ def match(tiles: Sequence[Tile], band: int, start: Footprint) -> Match:
         checkpoint()
         footprint = footprint_at(start, values)
         details = [common_details(_band_and_view(t, band, footprint), _DETAIL_SIGMA) for t in tiles]
-        weights = contrast_weights(details, _TYPICAL)
-        moments = Moments.of([one * own for one, own in zip(details, weights, strict=True)])
+        moments = Moments.of(weighted_details(details, _TYPICAL))
         slopes = Regression.of(moments).slopes
         if moments.count < _FEWEST_CELLS + 3 * (len(slopes) + 4) or not slopes.any():
             break
@@ -95,9 +100,7 @@ def aliased_share(tiles: Sequence[Tile], band: int, footprint: Footprint) -> flo
     """
     details = [common_details(_band_and_view(one, band, footprint), _DETAIL_SIGMA) for one in tiles]
     weights = contrast_weights(details, _TYPICAL)
-    slopes = Regression.of(
-        Moments.of([a * b for a, b in zip(details, weights, strict=True)])
-    ).slopes
+    slopes = Regression.of(Moments.of(weighted_details(details, _TYPICAL))).slopes
     box, weighted = Footprint(shift=footprint.shift), []
     for tile, own, weight in zip(tiles, details, weights, strict=True):
         image, filters = mixed(slopes[None], tile.fine), [mixed(slopes[None], own[1:])]
@@ -111,8 +114,13 @@ def aliased_share(tiles: Sequence[Tile], band: int, footprint: Footprint) -> flo
 
 
 def local_fit(own: Array, predicted: Array) -> tuple[Array, Array]:
-    """In a moving window, the gain g of a band's detail y on its prediction q, and the variance of
-    y - g q. The gain is  (mean(y q) + r) / (mean(q²) + r),  which a ridge r draws toward one."""
+    """The local gain g of a band's detail y on its prediction q, and the variance s² of y - g q.
+
+        g = (<y q> + r) / (<q²> + r),      s² = <(y - g q)²> + 0.02 <y²>
+
+    <> is the mean in a Gaussian window. The ridge r, about 0.1 <q²>, draws g toward one. All are
+    (row, column) on the cells.
+    """
     energy, product, other = (
         blurred(one, _WINDOW_SIGMA) for one in (own * own, own * predicted, predicted * predicted)
     )
@@ -129,7 +137,7 @@ def _band_and_view(tile: Tile, band: int, footprint: Footprint) -> Array:
 
 
 def _derivatives(tile: Tile, slopes: Array, start: Footprint, values: Array) -> Array:
-    """Of the predicted band by each parameter, as forward differences."""
+    """The predicted band's forward differences by each parameter, as (4, row, column)."""
     image = mixed(slopes[None], tile.fine)
     here, *ahead = (
         footprint_at(start, values + step).view(image, tile.geometry)[0]
@@ -139,9 +147,14 @@ def _derivatives(tile: Tile, slopes: Array, start: Footprint, values: Array) -> 
 
 
 def _step(moments: Moments) -> tuple[Array, Array, float]:
-    """The last four slopes of the regression, their variances s² (X'X)⁻¹, and its R²."""
-    regression, scale = Regression.of(moments), reciprocal(moments.deviation)
-    correlation = (moments.covariance * np.outer(scale, scale))[1:, 1:]
+    """The last four slopes of a regression, their variances, and its R².
+
+        variance_k = (1 - R²) var(y) VIF_k / (n var(x_k))
+
+    VIF is the variance inflation factor, from the inverse of the correlation matrix, and n counts
+    the independent samples.
+    """
+    regression, correlation = Regression.of(moments), moments.correlation[1:, 1:]
     inflation = np.diag(np.linalg.inv(correlation + 1e-9 * np.eye(len(correlation))))[-4:]
     unexplained = max(1 - regression.r_squared, 1e-6) * moments.deviation[0] ** 2
     information = moments.count / REDUNDANCY * moments.deviation[-4:] ** 2 / inflation

@@ -36,6 +36,7 @@ class SensorModel:
         return pixels + (self.restoration.reach if self.restoration else 0)
 
     def noise_of(self, band: int) -> float:
+        """The standard deviation of a band's noise, in its units."""
         return float(self.restoration.noise.deviations[band]) if self.restoration else 0.0
 
     @property

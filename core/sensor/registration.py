@@ -18,7 +18,7 @@ from .drift import Drift, share_in_place
 from .footprint import CLEAR_COVER, Footprint, Pair, as_pair
 from .spikes import Spikes
 
-_INTERPOLATION_REACH = 4  # cells
+_INTERPOLATION_REACH = 4  # cells: about that of `blur_and_shift_taps`
 _BANDS_APART = 0.3  # cells. On the ground, the bands of the open pairs lie closer than this
 
 
@@ -33,6 +33,8 @@ class Registered(NamedTuple):
 
 @dataclass(frozen=True)
 class Registration:
+    """The bands' footprints, the one that they are brought to, and what that step needs."""
+
     footprints: tuple[Footprint, ...]
     common: Footprint
     slopes: Array  # (band, covariate)
@@ -48,7 +50,10 @@ class Registration:
         drift: Drift,
         prior: SlopePrior,
     ) -> "Registration":
-        """The common footprint is the bands' middle PSF, with this `blur`."""
+        """The common footprint is the bands' middle PSF, with this `blur` in cells² and no shift.
+
+        The slopes a are those of `Gains`, through that footprint at the bands' median shift.
+        """
         psf = sorted((one.psf for one in footprints), key=lambda psf: psf.mtf)[len(footprints) // 2]
         cells, slopes = [tile.coarse for tile in tiles], np.zeros((len(footprints), 0))
         if len(tiles[0].fine):
@@ -68,10 +73,13 @@ class Registration:
         return float(ramp(spread, _BANDS_APART, 2 * _BANDS_APART))
 
     def __call__(self, tile: Tile) -> Registered:
-        """y' = a · H x + T (y - a · H' x), with H' the band's footprint and H the common one.
+        """The tile's bands y, as the common footprint H would have seen them.
 
-        Only what the covariates x leave of the band is interpolated, by T. So aliased detail is
-        moved rightly, and no fine pixel is resampled.
+            y' = a · H x + T (y - a · H_b x)
+
+        H_b is the band's own footprint, and T takes cells from it to the common one. Only what the
+        covariates x leave of the band is interpolated. So aliased detail is moved rightly, and no
+        fine pixel is resampled. Spikes are taken out first, and drift last.
         """
         seen = self.common.view(tile.fine, tile.geometry)
         if np.isnan(seen).any():
@@ -92,7 +100,7 @@ class Registration:
         return Registered(self.drift.removed(bands, predicted), seen, predicted, spikes)
 
     def _view(self, tile: Tile, band: int) -> Array:
-        """a · H' x"""
+        """a · H_b x:  the band's prediction through its own footprint, on the cells."""
         footprint, slopes = self.footprints[band], self.slopes[band, None]
         if len(tile.fine) == 1:  # spares a pass over the pixels
             return mixed(slopes, footprint.view(tile.fine, tile.geometry))[0]

@@ -20,19 +20,21 @@ from .prior import Known
 from .registration import Registered, Registration
 
 _LOCAL_SIGMA = 1.5  # cells: local gains hold for what is finer. Tuned on simulated sensors
-# A footprint that leaves this share of the best band's detail unexplained is wrong enough for half
-# of the largest nugget on its account. Tuned by eye on half of the open pairs, against ripples.
-_WRONG_FOOTPRINT = 0.1
-_FOOTPRINT_NUGGET = 0.45
-# Cells beyond a footprint, without and with drift. With the method's own halo, what lies further
-# changes the open scenes by under 1e-5 of their range.
-_FILTERS_REACH = 6
-_WARPING_REACH = 14
+# A wrong footprint adds a nugget. These two were tuned by eye on half of the open pairs, against
+# ripples.
+_FOOTPRINT_NUGGET = 0.45  # the largest such nugget, in the units of `Noise`
+_WRONG_FOOTPRINT = 0.1  # of the best band's detail: with this much unexplained, it is half that
 _COMPUTED_ERROR = 0.1  # of that nugget, for a variable without noise. Set on the Madrid scene
+# With the method's own halo, what lies beyond these reaches changes the open scenes by under 1e-5
+# of their range.
+_FILTERS_REACH = 6  # cells beyond a footprint
+_WARPING_REACH = 14  # cells beyond a footprint, with drift
 
 
 @dataclass(frozen=True)
 class Restoration:
+    """The steps from a tile's bands to block means: registration, trend, ghosts and kriging."""
+
     registration: Registration
     gains: Gains | None  # None without covariates
     intensity: Intensity | None  # None without a panchromatic band
@@ -46,11 +48,19 @@ class Restoration:
         registration: Registration,
         grid: Geometry,
         known: Known,
-        realness: float,
+        sensor_share: float,
         explained: float,
         intensity: Intensity | None,
     ) -> "Restoration":
-        """Estimated noise fades out with `realness`. Noise that is given is all there is."""
+        """Fits the trend to registered samples, and the noise and the kriging to what it leaves.
+
+        A footprint that fits poorly adds a nugget of its own:
+
+            nugget = 0.45 t² w / (1 + w),      w = ((1 - explained) / 0.1)²
+
+        t is the `sensor_share`, whose square scales the estimated nuggets too. Noise that the user
+        gives is taken as all there is.
+        """
         gains, covariates = None, [one.covariates for one in samples]
         if len(covariates[0]):
             gains = Gains.fit([one.bands for one in samples], covariates, known.slopes)
@@ -59,12 +69,15 @@ class Restoration:
         least_nugget = 0.0
         if known.noise is None:
             wrong = ((1 - explained) / _WRONG_FOOTPRINT) ** 2 if gains else 0.0
-            least_nugget = realness**2 * _FOOTPRINT_NUGGET * wrong / (1 + wrong)
+            least_nugget = sensor_share**2 * _FOOTPRINT_NUGGET * wrong / (1 + wrong)
             if not known.imagery:  # a footprint that was computed is nearly Gaussian
                 least_nugget *= _COMPUTED_ERROR + (1 - _COMPUTED_ERROR) * noise.presence
-            noise = replace(noise.beside(least_nugget), nuggets=realness**2 * noise.nuggets)
-        if intensity and intensity.trust and known.noise is None:
-            intensity = replace(intensity.beside(residuals), trust=realness * intensity.trust)
+            noise = replace(noise.beside(least_nugget), nuggets=sensor_share**2 * noise.nuggets)
+        if intensity and intensity.reliability and known.noise is None:
+            intensity = replace(
+                intensity.with_disagreement(residuals),
+                reliability=sensor_share * intensity.reliability,
+            )
         else:
             intensity = None
         whole = list(map(_without_holes, residuals))
@@ -78,16 +91,21 @@ class Restoration:
         return own + (_WARPING_REACH if self.registration.drift.variance else _FILTERS_REACH)
 
     def __call__(self, tile: Tile) -> Array:
-        """z = trend(B x) + K (y' - trend(H x)).
+        """The estimated block means z, as (band, row, column) on the cells.
 
-        y' are the registered bands, H their footprint, B the block mean, and K the kriging.
+            z = trend(B x) + K (y' - trend(H x)) + spikes
+
+        y' are the registered bands, H their footprint, x the covariates, B the block mean, and K
+        the block kriging.
         """
         registered = self.registration(tile)
         blocks = Sensor(BOX, tile.geometry).view(tile.fine)
         seen, wanted = _trends(self.gains, registered, registered.covariates, blocks)
         residuals = _without_holes(registered.bands - seen)
         if self.intensity:
-            residuals = self.intensity.deferring(residuals, registered.bands, registered.covariates)
+            residuals = self.intensity.without_ghosts(
+                residuals, registered.bands, registered.covariates
+            )
         restored = wanted + self.kriging(residuals) + registered.spikes
         restored = np.where(np.isnan(restored), tile.coarse, restored)
         return with_holes_of(restored, tile.coarse).astype(tile.coarse.dtype, copy=False)

@@ -1,5 +1,6 @@
 """Finds a shift of whole cells, from which the fit of the footprints can start."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,11 +11,12 @@ from ..numerics.filters import blurred, zeroed
 from ..numerics.tile import Array, Tile
 from .footprint import CLEAR_COVER, Footprint
 
-_SEARCH = 24  # cells each way
+_SEARCH = 24  # cells each way: well beyond the shifts that are corrected, to warn of the others
 _OWN_SEARCH = 3  # cells from the bands' common shift: clouds lie this far apart between bands
-_MOST_BANDS = 8
-_DETAIL_SIGMA = 1.2  # cells
-_CONTRAST_SIGMA = 2.0  # cells
+_MOST_BANDS = 8  # are searched. It bounds the time
+_DETAIL_SIGMA = 1.2  # cells. Chosen by trial
+_CONTRAST_SIGMA = 2.0  # cells. Chosen by trial
+_LEAST_CONTRAST = 0.02  # of the median mean square, so that flat ground is not magnified
 # A squared sum of products of details, per cell. Unrelated images reach about a quarter of this,
 # at their best of all the lags.
 _BEYOND_CHANCE = 100
@@ -22,17 +24,22 @@ _CLEAR_PEAK = 2  # times the score without a shift. Nearer peaks, the fit finds 
 
 
 def whole_cell_shifts(tiles: Sequence[Tile]) -> Array:
-    """For each band, the lag (down, across) with the largest squared cross-correlation of details.
+    """Each band's shift in whole cells, as (band, 2): the lag h with the best score.
 
-    Without a clear peak that the bands share it is zero, and without one of its own it is theirs.
+        score(h) = mean over the covariates of (Σ_s y(s) x(s + h))²
+
+    y and x are the normalised details of a band and of a covariate's block means. Without a clear
+    peak that the bands share the shift is zero, and without one of its own it is theirs.
     """
     lags = np.arange(-_SEARCH, _SEARCH + 1)
-    step = -(-len(tiles[0].coarse) // _MOST_BANDS)
+    step = math.ceil(len(tiles[0].coarse) / _MOST_BANDS)
     sums = np.zeros((len(tiles[0].coarse[::step]), len(tiles[0].fine), len(lags), len(lags)))
     cells = 0
     for tile in tiles:
         pair = tile.coarse[::step], Footprint().view(tile.fine, tile.geometry, CLEAR_COVER)
-        bands, covariates = (np.array([_evened(image) for image in images]) for images in pair)
+        bands, covariates = (
+            np.array([_normalised_detail(image) for image in images]) for images in pair
+        )
         shape = [fft.next_fast_len(max(n, _SEARCH + 1) + _SEARCH) for n in bands.shape[1:]]
         waves = fft.rfft2(covariates, shape)
         for total, band in zip(sums, fft.rfft2(bands, shape), strict=True):
@@ -53,8 +60,8 @@ def _peak(scores: Array, usual: Array, chance: float, reach: int) -> Array:
     return lags[:, near][:, scores[near].argmax()]
 
 
-def _evened(image: Array) -> Array:
-    """Its detail, at a contrast of about one everywhere."""
+def _normalised_detail(image: Array) -> Array:
+    """d / sqrt(local mean of d²),  for the detail d of an image on the cells."""
     detail = zeroed(common_details(image[None], _DETAIL_SIGMA)[0])
     energy = blurred(detail**2, _CONTRAST_SIGMA)
-    return detail / np.sqrt(energy + 0.02 * np.median(energy) + 1e-30)
+    return detail / np.sqrt(energy + _LEAST_CONTRAST * np.median(energy) + 1e-30)

@@ -11,12 +11,12 @@ from ..numerics.filters import blurred, detail, ramp
 from ..numerics.regression import reciprocal
 from ..numerics.tile import Array
 
-_DETAIL_SIGMA = 1.5  # cells
+_DETAIL_SIGMA = 1.5  # cells. Chosen by trial
 # A departure of this many large details starts to be a spike, and one of twice as many is wholly
 # one. The real edges of the open pairs stay below.
 _SPIKE = 2.5
 _SUSPECT = 0.25  # of that departure: the least that a spike shows against the local mean
-_MEDIAN_RADIUS = 2  # cells
+_MEDIAN_RADIUS = 2  # cells. Chosen by trial
 
 
 @dataclass(frozen=True)
@@ -27,22 +27,29 @@ class Spikes:
 
     @classmethod
     def fit(cls, bands: Sequence[Array]) -> "Spikes":
-        """The size extends the details' tail by one decade: q(0.99)² / q(0.9). So a field that is
-        all peaks, as people are, has no spikes."""
+        """size = q(0.99)² / q(0.9),  where q is a quantile of a band's absolute details.
+
+        That extends their tail by one decade. So a field that is all peaks, as population is, has
+        no spikes.
+        """
         details = [detail(one, _DETAIL_SIGMA) for one in bands]
         return cls(
             absolute_quantiles(details, 0.99) ** 2 * reciprocal(absolute_quantiles(details, 0.9))
         )
 
     def of_bands(self, bands: Array, predicted: Array) -> Array:
+        """`within` for each band of (band, row, column)."""
         return np.array(
             [self.within(n, *pair) for n, pair in enumerate(zip(bands, predicted, strict=True))]
         )
 
     def within(self, band: int, values: Array, predicted: Array) -> Array:
-        """d ramp(|d| / size), where d is the residual less its local median.
+        """One band's spikes, as (row, column) on the cells and in its units. Most are zero.
 
-        The size grows with the prediction's own detail, so what the covariates show is no spike.
+            spike = d ramp(|d| / limit, 1, 2),      limit = 2.5 (size + 2 |detail of predicted|)
+
+        d is `values` less `predicted`, less the local median of that. The limit grows with the
+        prediction's own detail, so what the covariates show is no spike.
         """
         spikes, residual = np.zeros_like(values), values - predicted
         limit = _SPIKE * self.sizes[band]

@@ -1,4 +1,9 @@
-"""Adaptive ATPRK (Wang et al. 2016, eq. 14-15): a regression for each cell, from its window."""
+"""Adaptive ATPRK (Wang et al. 2016, eq. 14-15): a regression for each cell, from its window.
+
+    trend = a(cell) · x + b(cell),      result = trend + K (z - H trend)
+
+z is a coarse band, x the fine covariates, H degrades, and K is area-to-point kriging.
+"""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -25,8 +30,8 @@ from .atprk import (
 from .method import OUTPUT
 
 COEFFICIENTS = "coefficients"
-# In a window with less than this share of the scene's variance, the global slopes take over.
-# Every other window has the paper's plain least squares.
+# In a window with less than this share of the scene's variance, the global slopes take over. Every
+# other window has the paper's plain least squares. Chosen by trial.
 _FLAT = 1e-3
 # Mixtures of covariates whose slopes vary. More would fit the noise of 5 x 5 cells.
 _MOST_LOCAL = 12
@@ -43,6 +48,7 @@ class WindowRegression:
 
     @classmethod
     def of(cls, stacks: Sequence[Array], window: int) -> "WindowRegression":
+        """From stacks of the band and then its covariates, on the cells. `window` is in cells."""
         moments = Moments.of(stacks)
         covariates = moments.pick(range(1, len(moments.mean)))
         overall, whitening = Regression.of(moments), covariates.whitening()
@@ -51,7 +57,14 @@ class WindowRegression:
         return cls(overall, whitening, covariates.mean, window)
 
     def coefficients(self, coarse: Array, degraded: Array) -> Array:
-        """For each cell, the slope of each covariate and then the intercept, in float64."""
+        """Each cell's slopes and then its intercept, as (covariate + 1, row, column) in float64.
+
+            d = C⁻¹ c,      slopes = overall slopes + W' d
+
+        W whitens the `degraded` covariates. C is their covariance in the window, and c their
+        covariance with what the overall regression leaves of `coarse`. The intercept makes the
+        window's mean residual zero.
+        """
         degraded = degraded.astype(np.float64)
         residual = coarse - self.overall.predict(degraded)
         valid = ~np.isnan(residual)
@@ -78,6 +91,7 @@ class WindowRegression:
 
 
 def _residual(coarse: Array, degraded: Array, coefficients: Array) -> Array:
+    """z - a · H x - b,  with each cell's own coefficients."""
     return (coarse - (coefficients[:-1] * degraded).sum(axis=0) - coefficients[-1]).astype(
         coarse.dtype
     )
@@ -85,6 +99,8 @@ def _residual(coarse: Array, degraded: Array, coefficients: Array) -> Array:
 
 @dataclass(frozen=True)
 class Aatprk:
+    """The fitted `Model`: a moving regression and a kriging for each band."""
+
     sensor: SensorModel
     regressions: tuple[WindowRegression, ...]
     krigings: tuple[Kriging | LocalKriging, ...]

@@ -1,7 +1,9 @@
 """Area-to-point regression kriging (Wang, Shi and Atkinson 2016).
 
-Each band is a linear trend in the covariates plus its kriged coarse residual. Without
-covariates the trend is a constant, and this is plain area-to-point kriging.
+    result = a · x + b + K (z - a · H x - b)
+
+z is a coarse band, x the fine covariates, H degrades, and K is area-to-point kriging. a and b are
+the least squares of z on H x. Without covariates, this is plain area-to-point kriging.
 """
 
 import math
@@ -20,11 +22,16 @@ from ..numerics.tile import Array, Geometry, Tile
 from ..sensor.model import SensorModel
 from .method import OUTPUT
 
-TREND, RESIDUAL, VARIANCE = "trend", "residual", "variance"
+# The names of the optional products.
+TREND = "trend"
+RESIDUAL = "residual"
+VARIANCE = "variance"
 
 
 @dataclass(frozen=True)
 class Atprk:
+    """The fitted `Model`: a regression and a kriging for each band."""
+
     sensor: SensorModel
     regressions: tuple[Regression, ...]
     krigings: tuple[Kriging, ...]
@@ -35,6 +42,7 @@ class Atprk:
     def fit(
         cls, tiles: Sequence[Tile], geometry: Geometry, sensor: SensorModel, variogram: str
     ) -> "Atprk":
+        """Fits each band's regression, and deconvolves the `variogram` model from its residuals."""
         regressions, krigings = [], []
         for psf, stacks in zip(sensor.psfs, band_samples(tiles, sensor), strict=True):
             regression = Regression.of(Moments.of(stacks))
@@ -107,6 +115,7 @@ def band_samples(tiles: Sequence[Tile], sensor: SensorModel) -> Iterator[list[Ar
 
 
 def parts(fine: Array, trend: Array) -> dict[str, Array]:
+    """The trend, and the rest of the result, so that the two add up to it."""
     return {TREND: masked_like(fine, trend), RESIDUAL: fine - trend}
 
 
@@ -120,5 +129,6 @@ def kriging_halo(sensor: SensorModel, geometry: Geometry) -> int:
 
 
 def masked_like(template: Array, image: Array) -> Array:
+    """Sets `image` to NaN where `template` is, in place."""
     np.copyto(image, np.nan, where=np.isnan(template))
     return image

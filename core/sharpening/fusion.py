@@ -30,23 +30,27 @@ from ..trend.gains import Gains
 from .atprk import VARIANCE, CoherenceCorrection, kriging_halo, masked_like
 from .method import OUTPUT
 from .transforms import Transforms
-from .uncertainty import Doubts, Evidence, Uncertainty
+from .uncertainty import Evidence, HiddenVariances, Uncertainty
 
 # Detail below the cells is more often shading than that between them. So the gains move this far
 # toward those of shading. Tuned on simulated sensors over half of the open pairs.
 _SHADING = 0.4
-_NEARLY_LINEAR = (0.003, 0.02)  # shares of a band's detail that its slope leaves unexplained
+# Shares of a band's detail that its slope leaves unexplained. Between these, the move sets in.
+# Chosen by trial.
+_NEARLY_LINEAR = (0.003, 0.02)
 # The variance of the change since another day, over that of its fine detail, if the cells explain
 # none of it. Unrelated details would give 2. Set on the Yanco pair.
 _CHANGED = 1.5
 _RESTORED_HALO = 8  # cells. More change the open scenes by under 2e-6 of their range
 _FITTED_CELLS = 100_000  # more change the error by under 0.2 %
-_FITTED_PATCH = 200  # cells
-_ASSESSED_VALUES = 2_000_000  # fine ones, from which the errors are foretold
+_FITTED_PATCH = 200  # cells each way, of a piece of the sample
+_ASSESSED_VALUES = 2_000_000  # fine ones, from which the errors are estimated. It bounds the time
 
 
 @dataclass(frozen=True)
 class Fusion:
+    """The fitted `Model` of Pan-sharpen and Downscale."""
+
     sensor: SensorModel
     transforms: Transforms
     psf: Psf  # through which the gains see the covariates
@@ -67,7 +71,11 @@ class Fusion:
         found: Findings,
         transforms: Transforms,
     ) -> "Fusion":
-        """The sample's covariates are yet to be transformed."""
+        """Fits the gains to the restored sample, and each band's variogram to what its slopes
+        leave.
+
+        The sample's covariates are yet to be transformed.
+        """
         sensor, bands = found.model, len(tiles[0].coarse)
         psf = sorted(sensor.psfs, key=lambda one: one.mtf)[bands // 2]
         tiles = patches(tiles, _FITTED_CELLS * 4 // max(bands, 4), _FITTED_PATCH)
@@ -118,6 +126,7 @@ class Fusion:
         return self.sensor.restored(self.transforms(tile))
 
     def apply(self, tile: Tile, products: Collection[str]) -> Iterator[dict[str, Array]]:
+        """Each band's trend + K (z - spikes - H trend) + spikes, made coherent, on the pixels."""
         corrections = {
             psf: CoherenceCorrection.of(tile, psf, self.sensor) for psf in set(self.sensor.psfs)
         }
@@ -158,6 +167,10 @@ class Fusion:
             yield trend, spikes[band]
 
     def _departures(self, cells: Array, seen: Array) -> Array:
+        """gains - slopes,  as (band, whitened, row, column) on the cells.
+
+        Beside PAN, each band's gain g becomes g + s (shading - g), where s is its `shadings`.
+        """
         departures = self.gains.departures(cells, seen)
         if self.intensity and self.shadings.any():
             shading = self.intensity.shading(cells) / float(self.gains.whitening[0, 0])
@@ -168,6 +181,11 @@ class Fusion:
     def _uncertainties(
         self, given: Sequence[Tile], restored: Sequence[Tile], found: Findings
     ) -> tuple[Uncertainty | None, ...]:
+        """Each band's expected error, from the sample as it was `given` and as it is `restored`.
+
+        Where a covariate is the band on another day, the change since then has the variance  1.5 (1
+        - explained) mean((x - K H x)²).
+        """
         pixels = given[0].geometry.pixels_per_cell
         cells = int(_ASSESSED_VALUES / (pixels * len(self.krigings)))
         tiles, samples = patches(restored, cells, max(16, math.isqrt(cells))), []
@@ -186,12 +204,13 @@ class Fusion:
                 own,
                 self.sensor.psfs[band],
                 math.sqrt(pixels),
-                Doubts(self.sensor.noise_of(band) ** 2, moved[band], changes[band]),
+                HiddenVariances(self.sensor.noise_of(band) ** 2, moved[band], changes[band]),
             )
             for band, own in enumerate(zip(*samples, strict=True))
         )
 
     def _below_cells(self, images: Array, geometry: Geometry) -> Array:
+        """x - K H x:  the detail of fine (image, row, column) that the cells do not show."""
         seen = Sensor(self.psf, geometry).view(images)
         return images - [self.interpolating.predict(one, geometry) for one in seen]
 
@@ -215,12 +234,17 @@ class Fusion:
 def _shadings(
     intensity: Intensity | None, bands: Sequence[Array], residuals: Sequence[Array]
 ) -> Array:
-    """For the bands within PAN's range, unless one slope already explains all their detail."""
+    """For each band, the share of the way that its gains move toward those of shading.
+
+        share = 0.4 reliability inside ramp(unexplained, 0.003, 0.02)
+
+    So only the bands within PAN's range move, and not if one slope explains all their detail.
+    """
     if intensity is None:
         return np.zeros(len(bands[0]))
     left, whole = (mean_squares(list(map(high_pass, one))) for one in (residuals, bands))
     room = ramp(left * reciprocal(whole), *_NEARLY_LINEAR)
-    return _SHADING * intensity.trust * intensity.inside * room
+    return _SHADING * intensity.reliability * intensity.inside * room
 
 
 @kernel
@@ -228,7 +252,11 @@ def _sum_terms(
     slopes: Array, covariates: Array, wide: Array, above: Array, below: Array, shares: Array,
     details: Array, trend: Array,
 ) -> None:  # fmt: skip
-    """`wide` holds each covariate's departure from its slope, yet to be interpolated down."""
+    """trend = Σ_k slopes[k] covariates[k] + departure_k details[k],  on the pixels.
+
+    `wide` holds the departures, interpolated across. Row y blends its rows `above[y]` and
+    `below[y]`.
+    """
     for y in range(len(trend)):
         row, share = trend[y], shares[y]
         row[:] = 0

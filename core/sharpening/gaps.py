@@ -19,10 +19,10 @@ from ..numerics.filters import gaussian_taps, interpolator, linear, smoothed
 from ..numerics.regression import Moments, reciprocal
 from ..numerics.tile import Array, Geometry, Tile, pooled
 
-REACH = 8  # cells
-# Deviations of the Gaussians that interpolate, from wide to narrow.
-_CELL_SIGMAS = (2.0, 0.7)  # cells
-_PIXEL_SIGMAS = (16.0, 5.0, 1.7, 0.6)  # pixels. Only those under half a cell are used
+# These were chosen by trial.
+REACH = 8  # cells, from which a gap is filled
+_CELL_SIGMAS = (2.0, 0.7)  # cells: the Gaussians that interpolate, from wide to narrow
+_PIXEL_SIGMAS = (16.0, 5.0, 1.7, 0.6)  # pixels, likewise. Only those under half a cell are used
 _WIDER_WEIGHT = 0.03  # of the wider estimate, where all valid pixels would weigh 1
 _RIDGE = 0.01  # of each variance, so that duplicates share their slopes
 _RIM = 4  # cells: how far the ragged rim of a hole may reach from its core
@@ -36,13 +36,19 @@ class Gaps:
 
     @classmethod
     def fit(cls, tiles: Sequence[Tile], leading: Sequence[int]) -> "Gaps":
-        """From covariates with their own gaps. Detail is a difference over half a cell."""
+        """From covariates with their own gaps. Detail is a difference over half a cell.
+
+            b_kj = -(Q_kj / Q_kk) s_k / s_j
+
+        Q is the inverse of the details' correlation matrix, and s are their deviations. That gives
+        the regression of each covariate on all the others at once.
+        """
         sums = sum(np.nansum(tile.fine, axis=(1, 2), dtype=float) for tile in tiles)
         counts = np.sum(~pooled(np.isnan(tile.fine) for tile in tiles), axis=1)
         lag = math.ceil(tiles[0].geometry.columns.ratio / 2)
         moments = Moments.of([np.diff(tile.fine[:, ::lag, ::lag]) for tile in tiles])
         scale = reciprocal(moments.deviation)
-        correlation = moments.covariance * np.outer(scale, scale)
+        correlation = moments.correlation
         np.fill_diagonal(correlation, 1 + _RIDGE)
         precision = np.linalg.inv(correlation)
         standard = np.eye(len(scale)) - precision / np.diag(precision)[:, None]
@@ -50,9 +56,10 @@ class Gaps:
         return cls(sums / np.maximum(counts, 1), slopes, tuple(leading))
 
     def fill(self, fine: Array, geometry: Geometry, only_narrow: bool = False) -> None:
-        """In place. A wide hole in all leading covariates stays, and is then a hole in all.
+        """Fills (covariate, row, column) on the pixels, in place.
 
-        With `only_narrow`, so does a wide hole in any covariate.
+        A wide hole in all leading covariates stays, and is then a hole in all. With `only_narrow`,
+        so does a wide hole in any covariate.
         """
         missing = np.isnan(fine)
         holes = wide_holes(np.logical_and.reduce(missing[list(self.leading)]), geometry)
@@ -98,7 +105,10 @@ def _interpolated(image: Array, geometry: Geometry) -> Array:
 
 
 def _refined(estimate: Array, pair: Array, sigmas: Sequence[float]) -> Array:
-    """`pair` holds the weighted values, and the weights."""
+    """estimate = (G * values + 0.03 estimate) / (G * weights + 0.03),  for each Gaussian G.
+
+    `pair` holds the weighted values, and the weights.
+    """
     for sigma in sigmas:
         sums, weights = smoothed(pair, gaussian_taps(sigma))
         estimate = (sums + _WIDER_WEIGHT * estimate) / (weights + _WIDER_WEIGHT)

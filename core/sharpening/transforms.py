@@ -14,24 +14,31 @@ from ..numerics.regression import Moments, Regression
 from ..numerics.tile import Array, Tile, patches, pooled
 from ..trend.slope_prior import SlopePrior
 
-_CELLS = 12_000  # of the sample
-_PATCH = 88  # cells
-_DETAIL_SIGMA = 0.7  # cells
-_BLOCK = 2  # cells: the squares of the checkerboard that halves the sample
+_CELLS = 12_000  # of the sample. This and the next three bound the search's time
+_PATCH = 88  # cells each way, of a piece of the sample
 _MOST_TRANSFORMED = 8  # covariates
 _MOST_BANDS = 8
+# These were chosen by trial.
+_DETAIL_SIGMA = 0.7  # cells
+_BLOCK = 2  # cells: the squares of the checkerboard that halves the sample
 _EXTRAPOLATION = 1.0  # of the sample's range, each way
 _RARE = 0.01  # the share of the values at each end that may be voids or other outliers
 _LOGARITHMS = (2, 0.2, 0.01)  # deviations above the least value, at which each sets in
-# Shares of the unexplained detail. Smaller gains did harm as often as good on the open variables.
+_NOTHING_TO_GAIN = 0.005  # of the detail: with less unexplained, the search ends
+_MOST_LEFT = 0.75  # of the detail. With more, slopes vary by place, and one curve misleads
+# Of the unexplained detail. Smaller gains did harm as often as good on the open variables.
 _CLEAR_GAIN = 0.05
-_MOST_LEFT = 0.75  # where more is left, slopes vary by place, and one curve for the scene misleads
-_NOTHING_TO_GAIN = 0.005
 
 
 @dataclass(frozen=True)
 class Transform:
-    """Holds values within `limits`, and bends their height above `origin`, in units of `scale`."""
+    """A covariate x, clipped to its `limits`, on one of these scales:
+
+    linear, limited:  x
+    logarithmic:      arcsinh(h)
+    squared:          h |h|
+    folded:           |h|,      with h = (x - origin) / scale
+    """
 
     limits: tuple[float, float]
     kind: Literal["linear", "limited", "logarithmic", "squared", "folded"] = "linear"
@@ -67,10 +74,8 @@ class Transforms:
 
         Each covariate is held near the range that the sample shows: no slope is known beyond.
         """
-        lows, highs = (
-            reduce.reduce([reduce.reduce(tile.fine, axis=(1, 2)) for tile in tiles])
-            for reduce in (np.fmin, np.fmax)
-        )
+        lows = np.fmin.reduce([np.fmin.reduce(tile.fine, axis=(1, 2)) for tile in tiles])
+        highs = np.fmax.reduce([np.fmax.reduce(tile.fine, axis=(1, 2)) for tile in tiles])
         margins = _EXTRAPOLATION * (highs - lows)
         ranges = zip((lows - margins).tolist(), (highs + margins).tolist(), strict=True)
         chosen = {index: Transform(limits) for index, limits in enumerate(ranges)}
@@ -107,6 +112,7 @@ class Transforms:
 
 
 def _candidates(values: Array, limits: tuple[float, float], is_linear: bool) -> Iterator[Transform]:
+    """The transforms to try on a covariate's values. One that `is_linear` may only be limited."""
     values = values[~np.isnan(values)]
     if not len(values) or not (spread := float(values.std(dtype=float))):
         return
@@ -122,12 +128,19 @@ def _candidates(values: Array, limits: tuple[float, float], is_linear: bool) -> 
 
 
 def _detail_seen(tile: Tile, images: Array) -> Array:
+    """The detail of the block means of fine images, where the first band has data."""
     seen = Sensor(BOX, tile.geometry).clear_view(images)
     return detail(with_holes_of(seen, tile.coarse[0]), _DETAIL_SIGMA)
 
 
 def _unexplained(tiles: Sequence[Tile], views: Sequence[Array]) -> Array:
-    """The share of the bands' detail, in each half, that a regression on the other half leaves."""
+    """Two-fold cross-validation: the share of the bands' detail that is left in each half.
+
+        share = 2 Σ (y - prediction from the other half)² / Σ y²
+
+    y is a band's detail, and the lower sum runs over both halves. The bands' shares are averaged
+    geometrically.
+    """
     checkpoint()
     squares = ((np.indices(one.shape[1:]) // _BLOCK).sum(axis=0, keepdims=True) for one in views)
     halves, covariates, shares = pooled(squares)[0] % 2, pooled(views), []

@@ -28,19 +28,19 @@ from ..sensor.spectra import (
     ring_spectra,
 )
 
-_FEWEST_CELLS = 30
+_FEWEST_CELLS = 30  # from which an error is estimated. Chosen by trial
 # These were fitted to the real errors on the open variables.
-_BAND_WEIGHT = 0.4  # of the band's own contrast, beside the residual's
+_BAND_WEIGHT = 0.4  # the power of the band's own contrast, beside the residual's
 _MOST_EXCESS = 4  # times the residual's contrast
-_OF_NOISE = 1.4  # of its variance
+_OF_NOISE = 1.4  # times its variance
 _USUAL_EXPONENT = 2.3  # of the ground's power law
-_TRUST = 0.85  # how far a spectrum's slope holds below the cells
-_DOUBTFUL_CELLS = 60  # at which that slope is half believed
+_SLOPE_WEIGHT = 0.85  # the share of a spectrum's departure from that which holds below the cells
+_PRIOR_CELLS = 60  # cells, at which that departure counts half
 # The local variance follows the residual's contrast, the band's, and the predicted detail.
 _SHARES = np.array([0.375, 0.375, 0.25])
 _NEAR_SIGMA = 0.6  # cells
 _BROAD_SIGMA = 3.0  # cells
-_BROAD_SHARE = 0.45
+_BROAD_SHARE = 0.45  # of the local contrast, that comes from the broad window
 _DETAIL_SIGMA = 0.15  # cells
 _LEAST = 1e-3  # of the mean, so that flat ground is not called certain
 
@@ -53,7 +53,7 @@ class Evidence(NamedTuple):
     detail: Array
 
 
-class Doubts(NamedTuple):
+class HiddenVariances(NamedTuple):
     """Variances that the restored cells do not show."""
 
     noise: float
@@ -71,9 +71,13 @@ class Uncertainty:
 
     @classmethod
     def fit(
-        cls, samples: Sequence[Evidence], psf: Psf, ratio: float, doubts: Doubts
+        cls, samples: Sequence[Evidence], psf: Psf, ratio: float, hidden: HiddenVariances
     ) -> "Uncertainty | None":
-        """None where there are too few cells, or no contrast, to tell."""
+        """The module's equation, in the band's units squared, for cells of `ratio` pixels each way.
+
+        Interpolation's error is the same with the band as its own residual, plus the restoration's
+        change. None where there are too few cells, or no contrast, to tell.
+        """
         squares = [
             np.concatenate(kind, axis=None) for kind in zip(*map(_squares, samples), strict=True)
         ]
@@ -87,14 +91,21 @@ class Uncertainty:
         unresolved = _unresolved_share(psf, ratio, exponent)
         residual = np.clip(residual, 1e-12 * band, band)
         contrast = min(residual * (band / residual) ** _BAND_WEIGHT, _MOST_EXCESS * residual)
-        error = unresolved * contrast + _OF_NOISE * doubts.noise
-        plain = unresolved * band + _OF_NOISE * doubts.noise + doubts.restoration
-        unforeseen = max(doubts.change - error, 0)
+        error = unresolved * contrast + _OF_NOISE * hidden.noise
+        plain = unresolved * band + _OF_NOISE * hidden.noise + hidden.restoration
+        unforeseen = max(hidden.change - error, 0)
         error, plain = error + unforeseen, plain + unforeseen
         shares = _SHARES * (means > 1e-12 * band)
         return cls(float(error), float(plain), error * shares / shares.sum() * reciprocal(means))
 
     def variance(self, evidence: Evidence, geometry: Geometry) -> Array:
+        """Each fine pixel's expected squared error, whose mean over the scene is about `error`.
+
+            variance = smoothed(w0 high-pass(residual)² + w1 high-pass(band)²)
+                     + smoothed(w2 detail²)
+
+        w are the `weights`. The first term is found on the cells, and interpolated.
+        """
         residual, band, detail = _squares(evidence)
         cells = (self.weights[0] * residual + self.weights[1] * band).astype(np.float32)
         usual = self.error * (1 - _SHARES[2])
@@ -107,12 +118,19 @@ class Uncertainty:
 
 
 def _squares(evidence: Evidence) -> list[Array]:
+    """The squared high-passes of the residual and of the band, and the trend's squared detail."""
     contrasts = high_pass(evidence.residual), high_pass(evidence.band), evidence.detail
     return [np.square(one) for one in contrasts]
 
 
 def _fitted_exponent(samples: Sequence[Array], psf: Psf) -> float:
-    """Of the power law whose view falls from the inner rings to the Nyquist one as a band does."""
+    """The exponent of the ground's power law, from a band's cells.
+
+    It is that whose aliased spectrum falls as far as the band's does, from the inner rings to the
+    Nyquist frequency. That estimate is shrunk toward the usual exponent:
+
+        2.3 + 0.85 (estimate - 2.3) n / (n + 60),   for n cells
+    """
     spectra, counts = ring_spectra(samples)
     if not spectra.all():
         return _USUAL_EXPONENT
@@ -123,11 +141,20 @@ def _fitted_exponent(samples: Sequence[Array], psf: Psf) -> float:
     passed, exponents = psf.transfer(ALIASES) ** 2, np.arange(6.0)
     falls = [fall(ring_means(aliased_spectrum(passed, passed, one))) for one in exponents]
     found, cells = np.interp(fall(spectra[:, 0, 0]), falls, exponents), counts.sum()
-    return _USUAL_EXPONENT + _TRUST * (found - _USUAL_EXPONENT) * cells / (cells + _DOUBTFUL_CELLS)
+    return _USUAL_EXPONENT + _SLOPE_WEIGHT * (found - _USUAL_EXPONENT) * cells / (
+        cells + _PRIOR_CELLS
+    )
 
 
 def _unresolved_share(psf: Psf, ratio: float, exponent: float) -> float:
-    """A power law's kriging variance, over the mean squared high-pass of its cells."""
+    """k: a power law's kriging variance, over the mean squared high-pass of its cells.
+
+        k = mean(Σ P - Σ P² H² / Σ P H²) / mean(G² Σ P H²)
+
+    P is the ground's spectrum, H the PSF's gain, and G the high-pass's. The sums run over the
+    aliases of each coarse frequency, and the means over those frequencies. The top is the error of
+    the Wiener filter.
+    """
     side, zoom = 16, int(np.clip(round(ratio), 2, 16))
     frequencies = fft.fftfreq(side * zoom) * zoom
     power = (frequencies[:, None] ** 2 + frequencies**2 + 1 / SIDE**2) ** (-exponent / 2)

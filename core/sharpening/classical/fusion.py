@@ -1,4 +1,8 @@
-"""What all classical methods share: each adds weighted PAN detail to the interpolated bands."""
+"""What all classical methods share: each adds weighted PAN detail to the interpolated bands.
+
+In their equations, P is PAN, M_b is band b interpolated onto the pixels by `expand`, and F_b is the
+result. Means, deviations and covariances are those of the sample.
+"""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,18 +12,20 @@ import numpy as np
 
 from ...geostat.psf import BOX, Psf
 from ...geostat.sensor import Sensor, blank_unobserved
-from ...numerics.filters import REACH, filled, interpolator, polynomial
+from ...numerics.filters import REACH, filled, interpolator, polynomial, with_holes_of
 from ...numerics.jit import kernel
 from ...numerics.regression import Moments, reciprocal
 from ...numerics.tile import Array, Geometry, Tile
 from ...sensor.model import SensorModel
 from ..method import OUTPUT
 
-# Interpolation reaches into holes, and their filling reaches as far again.
+# In cells. Interpolation reaches into holes, and their filling reaches as far again.
 _HALO = 2 * REACH[polynomial]
-_MOST_SAMPLES = 1 << 21
-# Published ratios explode where their denominator nears zero, as over dark water.
-_LARGEST_RATIO, _DARKEST = 4.0, 0.02
+_MOST_SAMPLES = 1 << 21  # fine values from which moments are taken. It bounds the memory
+# Published ratios explode where their denominator nears zero, as over dark water. These two limits
+# were chosen by trial.
+_LARGEST_RATIO = 4.0
+DARKEST = 0.02  # the least denominator, in standard deviations
 
 
 class Fusion(NamedTuple):
@@ -35,6 +41,8 @@ Method = Callable[[Sequence[Tile], Sequence[Psf]], Fusion]
 
 @dataclass(frozen=True)
 class Classical:
+    """The fitted `Model` of a classical method. A band without data is only interpolated."""
+
     sensor: SensorModel
     fusion: Fusion
     fused: tuple[int, ...]  # the bands that the sample has data for
@@ -62,7 +70,7 @@ class Classical:
             if band in self.fused:
                 fine = next(results)
             else:
-                fine = expand(coarse, tile.geometry) + 0 * tile.fine[0]
+                fine = with_holes_of(expand(coarse, tile.geometry), tile.fine[0])
             blank_unobserved(fine, coarse, tile.geometry)
             yield {OUTPUT: fine}
 
@@ -72,7 +80,7 @@ class Classical:
 
 
 def expand(coarse: Array, geometry: Geometry) -> Array:
-    """Interpolate onto the fine grid, and on into the holes."""
+    """M: a band interpolated onto the pixels by the 23-tap filter, and on into its holes."""
     return interpolator(polynomial, geometry)(filled(coarse, REACH[polynomial], 0))
 
 
@@ -92,25 +100,34 @@ def fill_from_pan(low: Array, tile: Tile) -> None:
 def fine_moments(tiles: Sequence[Tile], images: Callable[[Tile], Iterable[Array]]) -> Moments:
     """The moments of some fine images of each tile. A large sample is thinned."""
     values = sum(tile.fine[0].size * (len(tile.coarse) + 1) for tile in tiles)
-    step = values // _MOST_SAMPLES | 1
+    step = values // _MOST_SAMPLES | 1  # odd, so that it does not keep to a few columns
     return Moments.of(
         [np.array([image.ravel()[::step].copy() for image in images(tile)]) for tile in tiles]
     )
 
 
 def pan_and_bands(tiles: Sequence[Tile]) -> Moments:
+    """The moments of P, and then of each M_b."""
     return fine_moments(tiles, lambda tile: (tile.fine[0], *expanded_bands(tile)))
 
 
 def matching(moments: Moments, means: Array, deviations: Array) -> tuple[Array, Array]:
-    """The gains and offsets that give the first variable these means and deviations."""
+    """The gains and offsets that give the first variable, P, each of these means and deviations.
+
+        gain = deviation / std(P),      offset = mean - gain mean(P)
+
+    A constant P gets no gain.
+    """
     gains = deviations * reciprocal(moments.deviation)[0]
     return gains, means - gains * moments.mean[0]
 
 
 def inject_ratio(fine: Array, detail: Array, gain: float, base: Array, spread: float) -> None:
-    """fine += gain * detail * fine / base, with the ratio kept finite."""
-    constants = np.array([gain, max(_DARKEST * spread, 1e-30), 1 / _LARGEST_RATIO], fine.dtype)
+    """fine += gain detail fine / base,  in place, for images on the pixels.
+
+    The ratio fine / base is held from 0 to 4, and base above 0.02 times `spread`, its deviation.
+    """
+    constants = np.array([gain, max(DARKEST * spread, 1e-30), 1 / _LARGEST_RATIO], fine.dtype)
     _inject_ratio(fine, detail, base, constants)
 
 

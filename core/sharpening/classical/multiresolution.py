@@ -1,4 +1,9 @@
-"""Multiresolution analysis: band + gain * (PAN - a low-pass of PAN)."""
+"""Multiresolution analysis: F_b = M_b + g_b (P - L), where L is a low-pass of PAN.
+
+P, M_b and F_b are as in fusion.py. Unless a method says otherwise, g_b = std(M_b) / std(P). The
+methods that multiply use F_b = M_b P_b / L_b, where P_b and L_b are P and L after the gain and
+offset that give P the band's mean and deviation.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -19,6 +24,7 @@ from ...numerics.filters import (
     sampling_matrix,
     smoother,
     valid_mean,
+    with_holes_of,
 )
 from ...numerics.regression import Moments, add_scaled, reciprocal
 from ...numerics.separable import Separable
@@ -36,29 +42,33 @@ from .fusion import (
 
 LowPass = Callable[[Tile, Psf], Array]
 
-_B3_SPLINE = (1, 4, 6, 4, 1)
+_B3_SPLINE = (1, 4, 6, 4, 1)  # the taps of the à trous transform
+_ROUNDING = 2e-6  # of a value: what filtering in float32 may leave of a flat image
 # The Cohen-Daubechies-Feauveau 9/7 low-pass pair, from the centre outward.
 _REDUCTION = (0.602949018236, 0.266864118443, -0.078223266529, -0.016864118443, 0.026748757411)
 _EXPANSION = (1.115087052457, 0.591271763114, -0.057543526229, -0.091271763114)
 
 
 def hpf(tiles: Sequence[Tile], psfs: Sequence[Psf]) -> Fusion:
-    """High-pass filtering: a box filter, added (Chavez et al. 1991)."""
+    """High-pass filtering, added: L is a box filter about a cell wide (Chavez et al. 1991)."""
     return _matched(_add, _box, tiles, psfs)
 
 
 def sfim(tiles: Sequence[Tile], psfs: Sequence[Psf]) -> Fusion:
-    """Smoothing filter-based intensity modulation: a box filter, multiplied (Liu 2000)."""
+    """Smoothing filter-based intensity modulation, multiplied: L is that box (Liu 2000)."""
     return _matched(_multiply, _box, tiles, psfs)
 
 
 def atwt(tiles: Sequence[Tile], psfs: Sequence[Psf]) -> Fusion:
-    """The planes of the à trous wavelet transform, added (Núñez et al. 1999)."""
+    """Additive wavelets: L is the à trous approximation at the cells' scale (Núñez et al. 1999)."""
     return _matched(_add, _a_trous, tiles, psfs)
 
 
 def mtfglp(tiles: Sequence[Tile], psfs: Sequence[Psf]) -> Fusion:
-    """A Laplacian pyramid whose filter is the sensor's MTF, added (Aiazzi et al. 2006)."""
+    """A Laplacian pyramid, added: L is P degraded by the band's PSF, and expanded again.
+
+    Aiazzi et al. (2006).
+    """
     return _matched(_add, _pyramid, tiles, psfs)
 
 
@@ -70,7 +80,9 @@ def mtfglphpm(tiles: Sequence[Tile], psfs: Sequence[Psf]) -> Fusion:
 def awlp(tiles: Sequence[Tile], psfs: Sequence[Psf]) -> Fusion:
     """À trous planes, shared out in proportion to the bands (Otazu et al. 2005).
 
-    PAN is matched to each band at the band's own resolution (Alparone et al. 2017).
+        F_b = M_b + g_b (P - L) M_b / mean over the bands of M
+
+    g_b is std(M_b) over the deviation of P at the band's own resolution (Alparone et al. 2017).
     """
     moments = fine_moments(tiles, lambda tile: (_resized(tile), *expanded_bands(tile)))
     spread = math.sqrt(max(moments.covariance[1:, 1:].mean(), 0))
@@ -79,13 +91,18 @@ def awlp(tiles: Sequence[Tile], psfs: Sequence[Psf]) -> Fusion:
 
 
 def atwtm2(tiles: Sequence[Tile], psfs: Sequence[Psf]) -> Fusion:
-    """Model 2 of Ranchin and Wald (2000): planes matched in mean and deviation one level up."""
+    """Model 2 of Ranchin and Wald (2000): planes matched in mean and deviation one level up.
+
+        F_b = low-pass(M_b) + g_b (P - L) + c_b,      g_b = std(w_b) / std(w_P)
+
+    w is the first à trous plane that is not replaced, and c_b = mean(w_b) - g_b mean(w_P).
+    """
     moments = fine_moments(tiles, _next_planes)
     return _modelled(moments, moments.deviation[1:] * reciprocal(moments.deviation)[0])
 
 
 def atwtm3(tiles: Sequence[Tile], psfs: Sequence[Psf]) -> Fusion:
-    """Model 3 of Ranchin and Wald (2000): planes related by least squares one level up."""
+    """Model 3 of Ranchin and Wald (2000): as `atwtm2`, with g_b = cov(w_b, w_P) / var(w_P)."""
     moments = fine_moments(tiles, _next_planes)
     return _modelled(moments, moments.covariance[0, 1:] * reciprocal(moments.deviation)[0] ** 2)
 
@@ -93,7 +110,10 @@ def atwtm3(tiles: Sequence[Tile], psfs: Sequence[Psf]) -> Fusion:
 def indusion(tiles: Sequence[Tile], psfs: Sequence[Psf]) -> Fusion:
     """Induction with the decimated 9/7 wavelet (Khan et al. 2008).
 
-    PAN and its reduction are each matched to the band at their own scale.
+        F_b = P_b + E (z_b - (R P)_b)
+
+    R reduces to the cells, E expands from them, and z_b is the coarse band. P and R P are each
+    given the band's mean and deviation.
     """
     moments = Moments.of([np.array([_reduce(tile), *tile.coarse]) for tile in tiles])
     targets = moments.mean[1:], moments.deviation[1:]
@@ -107,7 +127,7 @@ def _matched(
     tiles: Sequence[Tile],
     psfs: Sequence[Psf],
 ) -> Fusion:
-    """PAN takes each band's mean and deviation."""
+    """A method in which PAN takes each band's mean and deviation. `inject` adds or multiplies."""
     moments = pan_and_bands(tiles)
     gains, offsets = matching(moments, moments.mean[1:], moments.deviation[1:])
     details = partial(_details, low_pass, tuple(psfs))
@@ -180,16 +200,19 @@ def _proportional(gains: Array, means: Array, spread: float, tile: Tile) -> Iter
 
 
 def _box(tile: Tile, psf: Psf) -> Array:
+    """P's mean over a square of an odd number of pixels, about a cell wide."""
     width = round(math.sqrt(tile.geometry.pixels_per_cell)) // 2 * 2 + 1
     return valid_mean(smoother((1,) * max(width, 3), tile.fine.shape), tile.fine[0])[0]
 
 
 def _a_trous(tile: Tile, psf: Psf) -> Array:
+    """P's à trous approximation, after as many levels as reach the cells' scale."""
     taps = _cascade(_B3_SPLINE, _levels(tile.geometry))
     return valid_mean(smoother(taps, tile.fine.shape), tile.fine[0])[0]
 
 
 def _pyramid(tile: Tile, psf: Psf) -> Array:
+    """P degraded by the PSF, and expanded again."""
     return expand(Sensor(psf, tile.geometry).view(tile.fine)[0], tile.geometry)
 
 
@@ -199,12 +222,13 @@ def decimated(tile: Tile) -> Array:
     for axis in tile.geometry.local():
         centres = axis.origin + (np.arange(len(axis.cells)) + 0.5) * axis.ratio
         matrices.append(sampling_matrix(centres, 1, len(axis.pixels), linear))
-    return Separable(*matrices)(_a_trous(tile, BOX) + 0 * tile.fine[0])
+    return Separable(*matrices)(with_holes_of(_a_trous(tile, BOX), tile.fine[0]))
 
 
 def _resized(tile: Tile) -> Array:
+    """P reduced to the cells and enlarged again, both bicubically."""
     low = Sensor(Psf("bicubic"), tile.geometry).view(tile.fine)[0]
-    return interpolator(cubic, tile.geometry)(filled(low, 2, 0)) + 0 * tile.fine[0]
+    return with_holes_of(interpolator(cubic, tile.geometry)(filled(low, 2, 0)), tile.fine[0])
 
 
 def _next_planes(tile: Tile) -> Iterator[Array]:
@@ -214,14 +238,16 @@ def _next_planes(tile: Tile) -> Iterator[Array]:
     for image in (tile.fine[0], *expanded_bands(tile)):
         plane = valid_mean(filters[0], image)[0] - valid_mean(filters[1], image)[0]
         # Rounding noise must not pass for the detail of a flat image.
-        yield plane * (np.abs(plane) > 2e-6 * np.abs(image)) + 0 * image
+        yield with_holes_of(plane * (np.abs(plane) > _ROUNDING * np.abs(image)), image)
 
 
 def _levels(geometry: Geometry) -> int:
+    """log2(ratio), rounded: the dyadic levels between the pixels and the cells."""
     return max(1, round(math.log2(geometry.pixels_per_cell) / 2))
 
 
-def _with_holes(taps: Sequence[float], level: int) -> Array:
+def _dilated(taps: Sequence[float], level: int) -> Array:
+    """The taps at a level of the à trous transform, spaced 2^level apart."""
     spaced = np.zeros((len(taps) - 1) * 2**level + 1)
     spaced[:: 2**level] = taps
     return spaced
@@ -231,7 +257,7 @@ def _cascade(taps: Sequence[float], levels: int) -> tuple[float, ...]:
     """The one filter that equals a dyadic cascade."""
     combined = np.ones(1)
     for level in range(levels):
-        combined = np.convolve(combined, _with_holes(taps, level))
+        combined = np.convolve(combined, _dilated(taps, level))
     return tuple(combined)
 
 

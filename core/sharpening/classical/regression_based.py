@@ -1,4 +1,7 @@
-"""Methods that fit the mix of the bands which is taken from PAN, or by which PAN is divided."""
+"""Methods that fit the mix of the bands which is taken from PAN, or by which PAN is divided.
+
+P, M_b and F_b are as in fusion.py.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -13,13 +16,16 @@ from ...numerics.regression import Moments, Regression, add_scaled, mixed
 from ...numerics.tile import Array, Tile, pooled
 from .fusion import Fusion, expand, fill_from_pan, inject_ratio
 
-_PAN_MTF = 0.15  # the toolbox's value where the sensor is not named
+_PAN_MTF = 0.15  # that of the toolbox of Vivone et al. (2021), where the sensor is not named
 
 
 def bdsdpc(tiles: Sequence[Tile], psfs: Sequence[Psf]) -> Fusion:
     """Band-dependent spatial detail, with physical constraints (Vivone 2019).
 
-    One scale down, each band's detail is fitted as a share of PAN less shares of the bands.
+        F_b = M_b + g_b P - Σ_k c_bk M_k,      with g_b ≥ 0 and c_bk ≥ 0
+
+    The coefficients are fitted one scale down, by non-negative least squares. There the coarse band
+    is F_b, its blurred self is M_b, and P is degraded to the cells.
     """
     ratio, stacks = np.sqrt(tiles[0].geometry.pixels_per_cell), []
     for tile in tiles:
@@ -43,7 +49,8 @@ def bdsdpc(tiles: Sequence[Tile], psfs: Sequence[Psf]) -> Fusion:
 
 def _add_details(shares: Array, tile: Tile) -> Iterator[Array]:
     for coarse, (gain, *others) in zip(tile.coarse, shares, strict=True):
-        low = mixed(np.array([others]) / (gain or 1), tile.coarse)[0] * bool(gain)
+        weights = np.array([others]) / gain if gain else np.zeros((1, len(others)))
+        low = mixed(weights, tile.coarse)[0]
         fill_from_pan(low, tile)
         fine = expand(coarse - float(gain) * low, tile.geometry)
         add_scaled(fine, gain, tile.fine[0])
@@ -51,7 +58,13 @@ def _add_details(shares: Array, tile: Tile) -> Iterator[Array]:
 
 
 def broveyhaze(tiles: Sequence[Tile], psfs: Sequence[Psf]) -> Fusion:
-    """Brovey's ratio, on bands from which the haze is taken first (Lolli et al. 2017)."""
+    """Brovey's ratio, on bands from which the haze is taken first (Lolli et al. 2017).
+
+        F_b = h_b + (M_b - h_b) (P - h_I) / (I - h_I)
+
+    The haze h_b is the band's least value. I is the regression of degraded P on the bands, scaled
+    to that P's deviation, and h_I is its value at the hazes.
+    """
     stacks = [
         np.concatenate((Sensor(psfs[0], t.geometry).clear_view(t.fine), t.coarse)) for t in tiles
     ]

@@ -1,4 +1,7 @@
-"""Component substitution: band + gain * (PAN - intensity), where the intensity mixes the bands."""
+"""Component substitution: F_b = M_b + g_b (P - I), where the intensity I mixes the bands.
+
+P, M_b and F_b are as in fusion.py.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -10,6 +13,7 @@ from ...geostat.sensor import Sensor
 from ...numerics.regression import Moments, Regression, add_scaled, reciprocal
 from ...numerics.tile import Array, Tile
 from .fusion import (
+    DARKEST,
     Fusion,
     expand,
     expanded_bands,
@@ -47,7 +51,12 @@ def gsa(tiles: Sequence[Tile], psfs: Sequence[Psf]) -> Fusion:
 
 
 def _substitution(moments: Moments, weights: Array, in_pan_units: bool = False) -> Fusion:
-    """Each gain is cov(band, intensity) / var(intensity); for PCA, that is the eigenvector."""
+    """The method whose intensity has these `weights`, from the moments of P and the bands.
+
+        I = mean(P) + k Σ_b weights[b] (M_b - mean(M_b)),      g_b = cov(M_b, I) / var(I)
+
+    k gives I the deviation of P, or is one if the weights are `in_pan_units`.
+    """
     varies = moments.deviation[1:] > 0
     shared = (moments.covariance[1:, 1:] * np.outer(varies, varies)) @ weights
     variance = np.array([max(weights @ shared, 0)])
@@ -60,6 +69,7 @@ def _substitution(moments: Moments, weights: Array, in_pan_units: bool = False) 
 
 
 def _substitute(intensity: Regression, gains: Array, tile: Tile) -> Iterator[Array]:
+    """F_b, as expand(band - g_b I) + g_b P, which interpolates only once a band."""
     low = intensity.predict(tile.coarse)
     fill_from_pan(low, tile)
     for coarse, gain in zip(tile.coarse, gains, strict=True):
@@ -71,8 +81,13 @@ def _substitute(intensity: Regression, gains: Array, tile: Tile) -> Iterator[Arr
 def pracs(tiles: Sequence[Tile], psfs: Sequence[Psf]) -> Fusion:
     """Partial replacement: each band has its own blend of PAN and itself (Choi et al. 2011).
 
-    The paper assumes that PAN and the bands share their units, so PAN is first given the mean
-    and deviation of the average band.
+        B_b = c_b P + (1 - c_b) M_b
+        F_b = M_b + w_b (1 - |1 - c_b M_b / I_b|) (B_b - I_b)
+        w_b = 0.95 corr(I_b, M_b) std(M_b) / the bands' mean deviation
+
+    c_b is the correlation of M_b with the regression of P's low-pass on the bands. I_b is the
+    regression of B_b's low-pass on them. The paper assumes that PAN and the bands share their
+    units, so in B_b both are first given the mean and deviation of the average band.
     """
     count = len(psfs)
     moments = fine_moments(tiles, _pracs_images)
@@ -133,7 +148,7 @@ def _replace_partly(
         add_scaled(detail, blend.slopes[0], tile.fine[0])
         add_scaled(detail, blend.slopes[1], fine)
         # The local weight is 1 - |1 - ratio|, which is held above -1 where the ratio explodes.
-        ratio = np.divide(fine, np.maximum(low, 0.02 * float(spread), out=low), out=low)
+        ratio = np.divide(fine, np.maximum(low, DARKEST * float(spread), out=low), out=low)
         ratio *= float(share)
         np.minimum(ratio, 2 - ratio, out=ratio)
         detail *= np.maximum(ratio, -1, out=ratio)

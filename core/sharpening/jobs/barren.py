@@ -19,7 +19,7 @@ from ...raster.source import Source
 from ...raster.stack import Stack
 from .reading import Reader, TrueSample
 
-_PURE = 0.999  # of a cell, that one class covers
+_PURE = 0.999  # of a cell, that one class covers. The rest is rounding in the overlay
 _FEWEST_PURE = 3  # cells: fewer may be empty by chance
 
 

@@ -41,12 +41,13 @@ class Carried:
             encoding.store(image, self.bands[place], window.within(window), whole[place])
         return whole
 
-    def beside(
+    def joined(
         self,
         task: Callable[[Window], tuple[dict[str, Array], Note]],
         encoding: Encoding,
         window: Window,
     ) -> tuple[dict[str, Array], Note]:
+        """The task's results for a window, with the carried bands put among the computed ones."""
         results, note = task(window)
         if self.places:
             whole = self.stored(encoding, window)
@@ -58,4 +59,4 @@ class Carried:
         return results, note
 
     def bytes_needed(self, size: int) -> float:
-        return size**2 * (4 * len(self.places) + 4 * len(self.bands)) * bool(self.places)
+        return size**2 * 4 * (len(self.places) + len(self.bands)) if self.places else 0

@@ -89,13 +89,12 @@ def downscale(
     task = TileTask(scene, readers, models, layouts, storage, natural, spans, coherent, wholes)
     totals = [Misfit() for _ in scene.bands]
     computed_misfits = run.write_tiles(
-        partial(carried.beside, task, encoding),
+        partial(carried.joined, task, encoding),
         writers,
         lambda size: task.bytes_needed(size) + carried.bytes_needed(size),
     )
-    for misfits in (
-        stored_misfits(run, task, main, carried.places) if main.is_lossy else computed_misfits
-    ):
+    by_tile = stored_misfits(run, task, main, carried.places) if main.is_lossy else computed_misfits
+    for misfits in by_tile:
         for total, misfit in zip(totals, misfits, strict=True):
             total.merge(misfit)
 
@@ -127,7 +126,8 @@ def arranged(run: Run, scene: Scene, storage: Storage) -> Scene:
     """For the methods that krige."""
     dated = by_date(scene)
     if dated is not scene:
-        own = ", with the covariates of that date" * (dated.groups[0].covariates is not scene.fine)
+        is_paired = dated.groups[0].covariates is not scene.fine
+        own = ", with the covariates of that date" if is_paired else ""
         run.feedback.info(f"The {len(scene.bands)} bands are dates, so each is fitted alone{own}.")
     return dated.with_totals() if storage.is_total else dated
 
@@ -186,9 +186,9 @@ def _footprint_note(reader: Reader, model: Model) -> str:
 def _report_bounds(
     run: Run, bands: Sequence[Band], storage: Storage, natural: Sequence[Bounds]
 ) -> None:
-    for low, high in (
-        sorted({one for one in natural if one[0] == 0}) if storage.lower is None else ()
-    ):
+    if storage.lower is not None:
+        return
+    for low, high in sorted({one for one in natural if one[0] == 0}):
         names = listed(
             [b.name for b, own in zip(bands, natural, strict=True) if own == (low, high)]
         )

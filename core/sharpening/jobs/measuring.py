@@ -14,6 +14,7 @@ _UNPLACED = 1e-5  # of a cell's total: less is rounding
 
 
 def misfit_on_tile(fine: Array, tile: Tile, model: Model, band: int, window: Window) -> Misfit:
+    """A fine band's misfit through the stated and the fitted footprints, at the window's cells."""
     own = _own_cells(tile.geometry, window)
     stated = Sensor(model.sensor.stated[band], tile.geometry).degrade(fine)
     seen = model.sensor.view(band, fine, tile.geometry)
@@ -21,6 +22,7 @@ def misfit_on_tile(fine: Array, tile: Tile, model: Model, band: int, window: Win
 
 
 def misfit_on_own_cells(fine: Array, reading: Reading, band: int, window: Window) -> Misfit:
+    """A fine band's misfit to totals, or to the means of cells in another CRS or rotation."""
     own = _own_given_cells(reading, window)
     if reading.oblique and not reading.totals:
         means = binding_means(fine, reading.oblique)[own]

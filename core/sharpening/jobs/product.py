@@ -27,7 +27,7 @@ from ..parameters import Stacked
 from .carrying import Carried
 from .sharpen import sharpen_scene
 
-_COARSER = 1.5  # times the finest pixels
+_COARSER = 1.5  # times the finest pixels. A product's ratios are 1, or 2 and more
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,19 +11,23 @@ from ...base.errors import FinescaleError
 from ...engine.runner import Run
 from ...engine.sampling import sample_with
 from ...geostat.regridding import Regridding
+from ...inputs.imagery import PANCHROMATIC
 from ...raster.scene import Group, Scene
 from ..gaps import Gaps
 from .reading import Reader, Sampled
 
-_PAN = re.compile(r"(?<![a-z])pan(chromatic)?(?![a-z])")
 _FITTED_CELLS = 16_000  # which fix a slope to about 1 %
-_FEWEST_CLEAR = 1000  # cells
+_FEWEST_CLEAR = 1000  # cells that are enough for a fit. Chosen by trial
 
 
 def fit_reader(run: Run, scene: Scene, group: Group, is_total: bool, until: float) -> Reader:
     reader, covariates = Reader(scene, group, is_total), group.covariates
     if scene.fills_gaps and covariates.may_have_holes:
-        pans = [n for n, band in enumerate(covariates.bands) if _PAN.search(" ".join(band.names))]
+        pans = [
+            n
+            for n, band in enumerate(covariates.bands)
+            if PANCHROMATIC.search(" ".join(band.names))
+        ]
         tiles = sample_with(reader.with_own_gaps, run, scene, group, until, _FITTED_CELLS)
         reader = replace(reader, gaps=Gaps.fit(tiles, pans or range(len(covariates.bands))))
     if not group.true_grid:

@@ -24,6 +24,8 @@ from ..transforms import Transforms
 from .covariates import open_pair
 from .downscaling import arranged, downscale
 
+_LEAST_GAIN = 0.05  # of cubic interpolation's error: saving less counts as no help
+
 
 def sharpen(
     coarse: Inputs,
@@ -86,7 +88,7 @@ def sharpen_scene(
         **asdict(result),
         expected_error=own,
         interpolation_error=plain,
-        shift_x=across + 0,
+        shift_x=across + 0,  # adding to zero turns a negative zero into a plain one
         shift_y=0 - down,
     )
 
@@ -97,12 +99,14 @@ def _conclude(run: Run, errors: Array, has_variance: bool) -> None:
     gain = 1 - float(np.mean(shares)) if shares else 0.0
     if not shares:
         quality, advice = "There is too little detail to tell its error.", "Try a larger area."
-    elif gain < 0.05:
+    elif gain < _LEAST_GAIN:
         quality = "The fine layers hardly help, so expect about the error of cubic interpolation."
         advice = "Try a fine layer that is more closely related, or add FINE_CLASSES."
     else:
         quality = f"Expect about {gain:.0%} less error than cubic interpolation."
-        advice = "Zoom in on some edges" + "; VARIANCE maps the error" * (not has_variance) + "."
+        advice = "Zoom in on some edges."
+        if not has_variance:
+            advice = "Zoom in on some edges; VARIANCE maps the error."
     run.verdict.quality.append(quality)
     run.verdict.advice.append(advice)
 

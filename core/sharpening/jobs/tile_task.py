@@ -22,10 +22,12 @@ from ..method import OUTPUT, Model
 from .measuring import misfit_on_own_cells, misfit_on_tile, unplaced
 from .reading import Reader, Reading
 
-_BOUNDS_REACH = 8  # cells
-_OBLIQUE_MARGIN = 2  # true cells, beyond the method's halo
+_BOUNDS_REACH = 8  # cells over which bounding spreads, where footprints overlap. Chosen by trial
+_OBLIQUE_MARGIN = 2  # true cells, beyond the method's halo. Chosen by trial
 _OBLIQUE_REACH = 9  # true cells, over which regridding there and back fades to 1e-5
-_TOLERANCE = 2e-5  # of a band's range: how far bounding may move it under a wide PSF
+# Of a band's range: how far bounding may move a cell under a wide PSF. It is a fifth of the limit
+# of coherence.
+_TOLERANCE = 2e-5
 _EFFORT_POWER = 0.75  # gives bytes about 20 iterations, and floats all
 _OVERLAY_BYTES = 32  # for each pixel: its shares in the cells, and images in double precision
 
@@ -113,6 +115,7 @@ class TileTask:
             yield misfit
 
     def _halo(self, reader: Reader, model: Model) -> int:
+        """The cells round a tile that decide it, for the method, the bounds and the sensor."""
         group = reader.group
         apart = group.geometry.nested and all(psf.kind == "box" for psf in model.sensor.psfs)
         floored = any(self.natural[one][0] == 0 for one in group.positions)
