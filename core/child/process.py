@@ -23,7 +23,9 @@ from ..base.feedback import Feedback
 from ..setup.interpreters import Interpreter, identity
 from .messages import decoded, encoded
 
-_POLL, _GRACE, _STARTING = 0.05, 0.5, 60  # seconds. A virus scanner can hold a start up for long
+_POLL = 0.05  # seconds between looks at the child
+_GRACE = 0.5  # seconds for it to answer a cancel
+_STARTING = 60  # seconds for it to start. A virus scanner can hold that up for long
 _NO_MEMORY = (-9, 137, 0xC0000017, 0xC000012D)
 # Tiles fill the cores already.
 _SERIAL = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")

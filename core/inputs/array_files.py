@@ -18,7 +18,8 @@ from ..raster.grid import Grid
 from ..raster.source import Source
 
 _PIXEL = 10.0  # any size but one, which GDAL takes for no georeferencing
-_IRREGULAR = 0.01  # of a step between coordinates
+_IRREGULAR = 0.01  # of a step between coordinates: less unevenness is their rounding
+_PROPORTION = 0.02  # how far the ratios down and across may differ, as a share. Chosen by trial
 _SPATIAL = {
     **dict.fromkeys(("x", "lon", "longitude"), "x"),
     **dict.fromkeys(("y", "lat", "latitude"), "y"),
@@ -75,12 +76,15 @@ class ArrayFiles:
         values, grid = self._scratch.read_placed(self.output)
         own = next(iter(self._given.values()))
         bands = np.shape(self._first)[:-2] if len(own) == 1 else (-1,)
-        leading = (realizations,) * (realizations > 1) + (bands if same_bands else ())
-        values = values.reshape(*leading, *grid.shape)
+        values = values.reshape(realizations, *(bands if same_bands else ()), *grid.shape)
+        if realizations == 1:
+            values = values[0]
         if not hasattr(self._first, "dims"):
             return values
         first, inherits = self._first, same_bands and len(own) == 1
-        names = first.dims[:-2] if inherits else ("band",) * same_bands
+        new_names = ("band",) if same_bands else ()
+        names = first.dims[:-2] if inherits else new_names
+        dimensions = (*names, *first.dims[-2:])
         kept = {
             name: one
             for name, one in first.coords.items()
@@ -89,7 +93,7 @@ class ArrayFiles:
         return type(first)(
             values,
             kept | (self._coordinates(grid) if self._placed else {}),
-            ("realization",) * (realizations > 1) + (*names, *first.dims[-2:]),
+            ("realization", *dimensions) if realizations > 1 else dimensions,
             first.name if inherits else None,
             {key: one for key, one in first.attrs.items() if inherits and key not in _OF_STORAGE},
         )
@@ -112,7 +116,7 @@ class ArrayFiles:
             (top, down), (left, across) = (self._axis(array, k) for k in (-2, -1))
             return _north_up(1, 1, shape).derive((top, left), (down, across), shape)
         down, across = np.divide(self._extent, shape)
-        if not math.isclose(down, across, rel_tol=0.02):
+        if not math.isclose(down, across, rel_tol=_PROPORTION):
             raise FinescaleError(
                 f"{role.upper()} has {shape[0]} rows and {shape[1]} columns, which are not in "
                 f"proportion to {self._extent[0]} and {self._extent[1]}. Give arrays of (band, "
@@ -194,10 +198,8 @@ def _has_coordinates(array: Any) -> bool:
 def _centre_and_step(array: Any, dimension: int) -> tuple[float, float]:
     centres = array[array.dims[dimension]].values
     if centres.dtype.kind in "uif":
-        first, step = (
-            float(centres[0]),
-            (float(centres[-1]) - float(centres[0])) / (len(centres) - 1),
-        )
+        first = float(centres[0])
+        step = (float(centres[-1]) - first) / (len(centres) - 1)
         stray = np.abs(centres - first - step * np.arange(len(centres))).max()
         if stray < _IRREGULAR * abs(step):
             return first, step

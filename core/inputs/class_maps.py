@@ -33,10 +33,8 @@ def find_legend(run: Run, stacks: Sequence[Stack], until: float) -> Legend:
     for stack in stacks:
         windows, any_valid = list(stack.grid.window.split(1024)), False
         for found in run.map(partial(_codes, stack), windows, until):
-            codes, any_valid = (
-                codes_in(np.array(found), stack.label, codes),
-                any_valid or bool(found),
-            )
+            codes = codes_in(np.array(found), stack.label, codes)
+            any_valid = any_valid or bool(found)
         if not any_valid:
             raise FinescaleError(f"Layer {stack.label} has no valid pixel. Check its nodata value.")
     bands = [stack.bands[0] for stack in reversed(stacks)]
@@ -46,6 +44,7 @@ def find_legend(run: Run, stacks: Sequence[Stack], until: float) -> Legend:
 
 
 def fractions_of(labels: Array, legend: Legend, geometry: Geometry, psf: Psf = BOX) -> Array:
+    """Each class's indicator, degraded by the PSF: shares from 0 to 1, as (class, row, column)."""
     sensor = Sensor(psf, geometry)
     return np.array([sensor.degrade(one) for one in legend.indicators(labels)])
 

@@ -11,16 +11,17 @@ from ..engine.runner import Run
 from ..numerics.tile import Array
 from ..raster.encoding import Encoding
 
-COHERENCE_LIMIT = 1e-4
-_ROUNDING = 1e-6  # of the range
+COHERENCE_LIMIT = 1e-4  # of a band's range: the largest misfit that exact coherence promises
+MOST_LISTED = 13  # bands, as Sentinel-2 has. A longer stack is summarised
+_ROUNDING = 1e-6  # of a value or a range: a few steps of float32
 
 
 @dataclass
 class Misfit:
     """How the stored values of one band compare with its coarse values."""
 
-    error: float = 0.0
-    low: float = math.inf
+    error: float = 0.0  # the largest, at the stated footprints
+    low: float = math.inf  # this and the next are the coarse values' extremes
     high: float = -math.inf
     squares: float = 0.0  # summed, at the band's true footprints
     count: int = 0
@@ -31,7 +32,10 @@ class Misfit:
 
     @classmethod
     def of(cls, degraded: Array, coarse: Array, seen: Array) -> "Misfit":
-        """The result is `degraded` through the stated footprints, and `seen` through the true."""
+        """error = max |degraded - coarse|, and squares = Σ (seen - coarse)²,  over valid cells.
+
+        The result is `degraded` through the stated footprints, and `seen` through the true ones.
+        """
         squares = np.square(seen - coarse, dtype=np.float64)
         return cls(
             float(np.fmax.reduce(np.abs(degraded - coarse), axis=None, initial=0)),
@@ -45,11 +49,10 @@ class Misfit:
         self.error = max(self.error, other.error)
         self.low, self.high = min(self.low, other.low), max(self.high, other.high)
         self.least, self.unplaced = min(self.least, other.least), self.unplaced + other.unplaced
-        self.exceeding, self.excess = (
-            self.exceeding + other.exceeding,
-            max(self.excess, other.excess),
-        )
-        self.squares, self.count = self.squares + other.squares, self.count + other.count
+        self.exceeding += other.exceeding
+        self.excess = max(self.excess, other.excess)
+        self.squares += other.squares
+        self.count += other.count
 
     @property
     def span(self) -> float:
@@ -70,7 +73,7 @@ def report_coherence(
     if encoding.integer:
         line += ", with rounding"
     rounding = (
-        abs(band.scale) if encoding.integer else 1e-6 * max(abs(misfit.low), abs(misfit.high))
+        abs(band.scale) if encoding.integer else _ROUNDING * max(abs(misfit.low), abs(misfit.high))
     )
     if coherent and misfit.error > COHERENCE_LIMIT * misfit.span + rounding:
         cause = "The bounds leave no room for it."
@@ -94,11 +97,9 @@ def report_misfit(run: Run, band: Band, misfit: Misfit, noise: float) -> None:
     )
 
 
-MOST_LISTED = 13  # bands, as Sentinel-2 has. A longer stack is summarised
-
-
 def listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)
+    first = ", ".join(names[:3])
+    return f"{first} and {len(names) - 3} more" if len(names) > 3 else first
 
 
 def warn_of_losses(

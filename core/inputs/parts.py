@@ -9,7 +9,7 @@ from ..engine.runner import Run
 from ..numerics.tile import Array
 from .misfit import Misfit, listed
 
-_ROUNDING = 1e-4  # of the whole
+_ROUNDING = 1e-4  # of the whole: the limit of coherence
 _MOST_BANDS = 128  # among which wholes are sought: the time grows with their square
 
 
@@ -25,6 +25,7 @@ def wholes_of(counts: Array) -> dict[int, int]:
 
 
 def note_excess(misfit: Misfit, part: Array, whole: Array) -> None:
+    """Records at how many pixels the `part` exceeds the `whole`, and by how much at most."""
     over = (part - whole)[part - whole > _ROUNDING * np.abs(whole)]
     misfit.exceeding, misfit.excess = len(over), float(over.max(initial=0))
 

@@ -11,7 +11,7 @@ from ..sensor.prior import Known
 from .misfit import MOST_LISTED
 
 _UNRELATED = 0.13  # of the detail: layers that are unrelated explain about this by chance
-_FEWEST_TO_TELL = 2400  # cells, below which that is no sign of a fault
+_FEWEST_TO_TELL = 2400  # cells, below which that is no sign of a fault. Chosen by trial
 # Of the detail, as `Projection` measures it. The open pairs have 0.26 or more.
 _VISIBLE_DISTORTION = 0.2
 

@@ -15,11 +15,11 @@ from ..numerics.filters import ramp
 from ..numerics.regression import Moments
 from ..numerics.tile import Array, Tile, patches
 from ..raster.scene import Group, Scene
-from ..trend.slope_prior import SlopePrior
+from ..trend.slope_prior import PERSISTENCE, SlopePrior
 from .misfit import listed
 
-_CELLS = 20_000  # of the sample
-_PATCH = 128  # cells
+_CELLS = 20_000  # of the sample. It bounds the time
+_PATCH = 128  # cells each way, of a piece of the sample
 _NEAR_WAVELENGTH = 0.08  # of itself: MODIS's and Landsat's like bands lie closer
 # Between two days of the open pairs, means differ by a factor of up to 1.4 in reflectance and 1.03
 # in kelvin, and deviations by up to 1.9. Beyond twice those logarithms, a band is another quantity.
@@ -27,7 +27,8 @@ _MEANS_APART = math.log(1.4)
 _KELVINS_APART = math.log(1.04)
 _SPREADS_APART = math.log(2)
 _KELVINS = (220, 350)  # the mean of a surface temperature lies between these
-_SOME_LIKENESS = 0.25  # a correlation. At twice this, two bands of like values are twins
+# A correlation. At twice this, two bands of like values are twins. Chosen by trial.
+_SOME_LIKENESS = 0.25
 
 
 def slope_prior(
@@ -55,13 +56,17 @@ def slope_prior(
             names = listed([covariates[index].name for index in np.flatnonzero(row > 0.5)])
             run.feedback.detail(
                 f"{band.name}: {names} is taken as the same quantity on another day, so the slope "
-                "on it starts from 0.7. SLOPES overrides that."
+                f"on it starts from {PERSISTENCE}. SLOPES overrides that."
             )
     return SlopePrior(slopes, twins)
 
 
 def _twins(bands: Sequence[Band], covariates: Sequence[Band], tiles: Sequence[Tile]) -> Array:
-    """What both state decides between covariates. Their values must be alike in any case."""
+    """How surely each covariate is each band on another day: 0 to 1, as (band, covariate).
+
+    What the two state decides between covariates, and else the best correlated one is taken. Their
+    values must be alike in any case.
+    """
     tiles = patches(tiles, _CELLS, _PATCH)
     seen = [Sensor(BOX, tile.geometry).clear_view(tile.fine) for tile in tiles]
     twins = np.zeros((len(bands), len(covariates)))
@@ -98,8 +103,14 @@ def _may_be_alike(band: Band, covariate: Band) -> bool:
 
 
 def _alike(moments: Moments) -> tuple[Array, Array]:
-    """From 0 to 1 for each covariate: whether its mean and deviation are like the band's, and
-    whether it also looks like the band, or both can only be temperatures."""
+    """Two scores from 0 to 1 for each covariate, from the moments of a band and the covariates.
+
+        alike    = near(|log(mean_x / mean_y)|) near(|log(std_x / std_y)|)
+        likeness = ramp(correlation, 0.25, 0.5)
+
+    near is one up to the usual difference between two days, and zero from twice that. Two that can
+    only be temperatures have a likeness without any correlation.
+    """
     means, deviations = moments.mean, moments.deviation
     with np.errstate(all="ignore"):  # what is flat, or of another sign, is not alike
         levels = np.nan_to_num(np.abs(np.log(means[1:] / means[0])), nan=np.inf)

@@ -14,8 +14,10 @@ from ..geostat.bounds import UNBOUNDED, Bounds
 from ..numerics.tile import Array
 from ..raster.encoding import Encoding
 
-# A field piles up on a bound if this share of it lies within this many deviations of the bound.
-_PILE, _NEAR, _NEARLY_WHOLE = 0.02, 0.1, 0.9
+# A field piles up on a bound if enough of it lies near the bound. These were chosen by trial.
+_PILE = 0.02  # the share of the values that is enough
+_NEAR = 0.1  # standard deviations
+_NEARLY_WHOLE = 0.9  # of 1 or 100: a field that piles up on zero and reaches this is a share
 _SHARE_UNITS = {1.0: ("fraction", "share"), 100.0: ("%", "percent")}
 _SHARE_NAME = re.compile(r"fraction|share|percent|probabilit|proportion")
 _COUNTS = re.compile(
@@ -63,7 +65,14 @@ class Storage:
 
 
 def natural_bounds(values: Array, band: Band, is_total: bool, encoding: Encoding) -> Bounds:
-    """What a sample shows of a band: a floor that it piles up on, or that it is a share."""
+    """The bounds that a sample of a band's values suggests, in its units.
+
+        0 to 1, or 0 to 100:     a share, by its name, its unit or its values
+        one stored step and up:  the type's least value is zero, which the band does not use
+        0 and up:                totals, reflectance, or values that pile up on zero
+
+    A band with a negative value has none.
+    """
     values = values[~np.isnan(values)]
     if not len(values) or values.min() < 0:
         return UNBOUNDED

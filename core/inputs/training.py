@@ -14,8 +14,9 @@ from ..raster.source import Source
 from ..raster.stack import Stack
 from .zoom import warn_of_other_zoom
 
-MOST_VALUES = 4_000_000
-MOST_CHANNELS = 64
+# These bound a simulation's memory and time.
+MOST_VALUES = 4_000_000  # of pixels times bands, in all the training images
+MOST_CHANNELS = 64  # bands or classes
 
 
 def check_channels(count: int, what: str) -> None:

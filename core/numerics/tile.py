@@ -58,6 +58,11 @@ class Window(NamedTuple):
     def scaled(self, zoom: int) -> "Window":
         return Window(*(range(span.start * zoom, span.stop * zoom) for span in self))
 
+    def in_whole_blocks(self, side: int) -> "Window":
+        """Widened so that its edges lie on multiples of `side`."""
+        blocks = Window(*(range(span.start // side, math.ceil(span.stop / side)) for span in self))
+        return blocks.scaled(side)
+
     def split(self, size: int) -> Iterator["Window"]:
         """Squares of this side in reading order. Those at the far edges may be smaller."""
         for top in range(0, len(self.rows), size):

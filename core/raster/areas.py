@@ -14,8 +14,8 @@ from .views import View
 
 _MOST_OVERFULL = 1.1  # of a pixel: areas may be rounded, or measured on another figure of the Earth
 _PROBE = 512  # pixels each way
-_EQUATOR = 6_378_137.0  # the radius of WGS 84, in metres
-_ECCENTRICITY2 = 0.00669438  # the square of its eccentricity
+_EQUATOR = 6_378_137.0  # metres: the semi-major axis a of WGS 84
+_ECCENTRICITY2 = 0.00669438  # the square of its eccentricity e
 
 
 def as_shares(source: Source) -> Source:
@@ -59,7 +59,13 @@ class _PerPixel:
 
 
 def pixel_areas(grid: Grid, rows: range) -> Array:
-    """In square metres: on the map if it is projected, and else on the WGS 84 ellipsoid."""
+    """The area of a pixel in each of the `rows`, in square metres.
+
+    It is the area on the map if the grid is projected. Otherwise it is that on the WGS 84
+    ellipsoid, for a pixel at the latitude φ whose sides are Δφ and Δλ radians:
+
+        area = a² (1 - e²) / (1 - e² sin² φ)² cos φ Δφ Δλ
+    """
     t = grid.transform
     if grid.metres:
         return np.full(len(rows), abs(t.determinant) * (grid.metres / grid.pixel_size[0]) ** 2)
@@ -71,7 +77,7 @@ def pixel_areas(grid: Grid, rows: range) -> Array:
 
 
 def pixel_aspect(grid: Grid) -> float:
-    """A pixel's width over its height, on the ground in the grid's middle."""
+    """width cos(latitude) / height:  a pixel's shape on the ground, in the grid's middle."""
     (width, height), t = grid.pixel_size, grid.transform
     latitude = t.f + t.e * grid.shape[0] / 2 if grid.is_geographic else 0
     return float(width * np.cos(np.radians(latitude)) / height)

@@ -12,7 +12,8 @@ from rasterio.env import get_gdal_config, set_gdal_config
 
 from .source import Source
 
-_LEAST, _MOST = 32 << 20, 320 << 20
+_LEAST = 32 << 20  # bytes
+_MOST = 320 << 20  # bytes
 _lock = threading.Lock()
 _claims: list[int] = []
 _original = 0

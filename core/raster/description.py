@@ -25,7 +25,8 @@ from .categories import is_category_tag, read_categories, read_colours
 from .grid import Grid
 from .quality import UDM2
 
-GLOBAL, BAND_LIST = "NC_GLOBAL#", "FINESCALE_BANDS"
+GLOBAL = "NC_GLOBAL#"
+BAND_LIST = "FINESCALE_BANDS"
 _STORAGE_TAGS = (
     "_FillValue", "missing_value", "scale_factor", "add_offset", "valid_range", "valid_min",
     "valid_max",

@@ -41,11 +41,13 @@ def rewind(image: Array, winding: Winding) -> Array:
 
 
 def into_turn(angles: Array, start: float, turn: float) -> Array:
+    """(angles - start) mod turn + start.  `turn` is a full circle in the angles' unit."""
     turned = (angles - start) % turn
     return np.where(turned == turn, 0, turned) + start  # rounding can give a whole turn
 
 
 def unwind(image: Array, winding: Winding | None) -> Array:
+    """Adds a turn to the angles below the cut, so that none jumps between neighbours."""
     if not winding or winding.cut == winding.start:
         return image
     return np.where(image < winding.cut, image + winding.turn, image)

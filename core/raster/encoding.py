@@ -11,9 +11,13 @@ from ..numerics.jit import kernel
 from ..numerics.tile import Array
 from .description import can_store
 
+_LARGEST_EXACT = 2**53  # of the whole numbers that float64 holds without gaps
+
 
 @dataclass(frozen=True)
 class Encoding:
+    """How an output is stored:  stored = (value - offset) / scale,  rounded for an integer type."""
+
     dtype: str = "float32"
     nodata: float | None = math.nan
 
@@ -30,7 +34,8 @@ class Encoding:
             return cls(dtype.name)
         # The extreme that real data is least likely to hold. Zero is often real.
         spare = np.iinfo(dtype.name).max if dtype.kind == "u" else np.iinfo(dtype.name).min
-        return cls(dtype.name, max(min(spare, 2**53), -(2**53)) if may_have_holes else None)
+        spare = max(min(spare, _LARGEST_EXACT), -_LARGEST_EXACT)
+        return cls(dtype.name, spare if may_have_holes else None)
 
     @property
     def integer(self) -> bool:
@@ -38,9 +43,10 @@ class Encoding:
 
     @property
     def _stored_limits(self) -> tuple[int, int]:
+        """The least and greatest whole numbers of the type that do not mean nodata."""
         limits = np.iinfo(self.dtype)
-        low, high = max(limits.min, -(2**53)), min(limits.max, 2**53)
-        return low + (low == self.nodata), high - (high == self.nodata)
+        low, high = max(limits.min, -_LARGEST_EXACT), min(limits.max, _LARGEST_EXACT)
+        return low + 1 if low == self.nodata else low, high - 1 if high == self.nodata else high
 
     def limits(self, band: Band) -> tuple[float, float]:
         """The least and greatest scaled values that can be stored."""
@@ -50,7 +56,7 @@ class Encoding:
         return low, high
 
     def step(self, band: Band) -> float:
-        """Between stored values."""
+        """The difference between two neighbouring stored values, in the band's units."""
         return abs(band.scale) if self.integer else 0.0
 
     def store(self, image: Array, band: Band, core: tuple[slice, slice], target: Array) -> None:
@@ -81,6 +87,11 @@ class Encoding:
 
 @kernel
 def _store_integers(image: Array, constants: Array, top: int, left: int, target: Array) -> None:
+    """stored = clip(round((value - offset) / scale), low, high),  and nodata for NaN.
+
+    A value that would be stored as nodata moves one step to its own side. `target` gets the part of
+    the image from (`top`, `left`), and the image gets the decoded values.
+    """
     scale, offset, low, high, nodata = constants
     one, inverse = np.float32(1), np.float32(1) / scale
     stored = np.empty(image.shape[1], image.dtype)

@@ -9,11 +9,14 @@ from ..numerics.tile import Array, Window
 from .source import Source
 from .views import thinned
 
-_SIDE, _LARGEST_FACTOR = 96, 12
-_FEWEST_RUNS = 100
-_MOST_MIXED = 16  # bands
-# Shares of the runs of equal pixels. Coarsely quantised bands have runs too, but of every length.
-_LEAST_USUAL, _MOST_SINGLE = 0.6, 0.1
+# These were chosen by trial.
+_SIDE = 96  # pixels each way, of the five windows that are looked at
+_LARGEST_FACTOR = 12  # of an enlargement that is noticed
+_FEWEST_RUNS = 100  # of equal pixels, from which to tell
+_MOST_MIXED = 16  # bands, that are looked at one by one
+# Coarsely quantised bands have runs of equal pixels too, but of every length.
+_LEAST_USUAL = 0.6  # of the runs must have the usual length
+_MOST_SINGLE = 0.1  # of the runs may be one pixel long
 
 
 Repeats = tuple[tuple[int, int], tuple[int, int]]
@@ -51,6 +54,7 @@ def enlargement(source: Source) -> Repeats | None:
 
 
 def _usual_run(lengths: Array, starts: Array) -> tuple[int, int] | None:
+    """The commonest length of the runs, and their commonest start modulo that, if it is clear."""
     if len(lengths) < _FEWEST_RUNS:
         return None
     shares = np.bincount(lengths) / len(lengths)

@@ -4,13 +4,18 @@ import numpy as np
 
 from ..numerics.tile import Array
 
-_FEWEST_VALUES = 9
+# These were chosen by trial.
+_FEWEST_VALUES = 9  # distinct ones. With fewer, zero is taken for a class
 _LEAST_STEP = 0.3  # of the median: rain fades out, and a collar is cut off
 _MOST_GAPS = 0.25  # inner runs of zeros, for each run at an end
 
 
 def zeros_are_fill(rows: Array) -> bool:
-    """From some rows of a band with a border of zeros. Dry land or an absent class is no fill."""
+    """Whether the zeros in some rows of a band, as (row, column), are a collar of fill.
+
+    They are if they lie at the rows' ends, and the values beside them are not small. Dry land or an
+    absent class is no fill.
+    """
     data = (rows != 0) & ~np.isnan(rows)
     if len(np.unique(rows[data])) < _FEWEST_VALUES:
         return False

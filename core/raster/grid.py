@@ -10,11 +10,17 @@ from rasterio.transform import Affine
 
 from ..numerics.tile import Array, Geometry, Window, covering
 
+_PARALLEL = 1e-3  # pixels: how far a grid may stray from parallel, by rounding in its transform
 _NEAR_POLE = 75  # degrees: an outline's points come closer than this to a pole within it
 
 
 @dataclass(frozen=True)
 class Grid:
+    """Pixels on a map: x = a column + b row + c and  y = d column + e row + f.
+
+    a to f are the `transform`'s. Rows and columns count from the first pixel's outer corner.
+    """
+
     transform: Affine
     crs: CRS | None
     shape: tuple[int, int]
@@ -85,7 +91,7 @@ class Grid:
     def turned_toward(self, other: "Grid") -> "Grid":
         """The same places, with longitudes counted as the other counts them."""
         t, both = self.transform, self.is_geographic and other.is_geographic
-        turns = round((other.middle - self.middle) / 360) * both
+        turns = round((other.middle - self.middle) / 360) if both else 0
         return replace(self, transform=Affine(t.a, t.b, t.c + 360 * turns, t.d, t.e, t.f))
 
     def derive(
@@ -116,7 +122,12 @@ class Grid:
         return self.derive(corner, (-1 if t.e > 0 else 1, -1 if t.a < 0 else 1), self.shape)
 
     def locate(self, other: "Grid", rows: Array, columns: Array) -> tuple[Array, Array]:
-        """This grid's pixel coordinates of points given in the other's. NaN if there are none."""
+        """This grid's (rows, columns) of points that are given in the other's. NaN if there are
+        none.
+
+        The points go through the other's transform, into this CRS, and through the inverse of this
+        transform. Longitudes move by whole turns to lie nearest to this grid.
+        """
         o, t = other.transform, self.transform
         x, y = o.a * columns + o.b * rows, o.d * columns + o.e * rows
         if self.crs and other.crs and self.crs != other.crs:
@@ -168,7 +179,7 @@ class Grid:
         corner = here[:, 0]
         steps = (here[:, 3] - corner) / other.shape
         stray = np.abs(corner[:, None] + steps[:, None] * there - here).max()
-        return (corner, steps) if stray < 1e-3 else None
+        return (corner, steps) if stray < _PARALLEL else None
 
     def __str__(self) -> str:
         width, height = self.pixel_size
@@ -186,7 +197,12 @@ class Grid:
 def _derived_rpcs(
     rpcs: Mapping[str, str], corner: tuple[float, float], steps: tuple[float, float]
 ) -> dict[str, str]:
-    """RPCs count from the first pixel's centre."""
+    """The rational polynomial coefficients of a grid with this corner and these steps.
+
+        offset' = (offset + 0.5 - corner) / step - 0.5,      scale' = scale / step
+
+    The halves are there because RPCs count from the first pixel's centre.
+    """
     derived = dict(rpcs)
     for axis, start, step in zip(("LINE", "SAMP"), corner, steps, strict=True) if rpcs else ():
         try:

@@ -9,7 +9,9 @@ from ..base.errors import FinescaleError
 from ..base.text_table import decoded
 from ..numerics.tile import Array
 
-_SGEMS_MISSING, _GSLIB_MISSING = -9966699, -1e21
+# What the two programs write for no value.
+_SGEMS_MISSING = -9966699
+_GSLIB_MISSING = -1e21
 _BINARY = b"\xb2\x11\x17\x5d"
 _SIZES = re.compile(r"(?<![\w.])(\d{1,9})[ \tx]+(\d{1,9})(?:[ \tx]+(\d{1,9}))?(?![\w.])", re.ASCII)
 

@@ -22,7 +22,8 @@ from .netcdf_vrt import Definition
 from .opening import as_slices, open_dataset
 from .profiles import BLOCK
 
-_YES, _NO = ("YES", "TRUE", "ON", "1"), ("NO", "FALSE", "OFF", "0")
+_YES = ("YES", "TRUE", "ON", "1")
+_NO = ("NO", "FALSE", "OFF", "0")
 # The creation options that are taken, and their values. The first is the default.
 _CHOICES = {
     "FORMAT": ("NC4", "NC2", "NC"),

@@ -22,7 +22,8 @@ from . import ascii_names
 from .gslib import read_grid
 
 _OPEN_LOCK = threading.RLock()
-_GSLIB, _PERHAPS_GSLIB = (".gslib", ".sgems", ".gsl"), (".dat", ".out", ".txt")
+_GSLIB = (".gslib", ".sgems", ".gsl")
+_PERHAPS_GSLIB = (".dat", ".out", ".txt")
 _VRT_SOURCE = re.compile(r"<Source(?:Filename|Dataset)([^>]*)>([^<]+)")
 
 

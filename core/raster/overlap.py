@@ -17,8 +17,9 @@ from .source import Source
 
 # Closer to 1, overlapping cells are nearly as many as the pixels and can contradict each other.
 LEAST_RATIO = 1.2
-_UNNOTICED = 0.05  # of the fine layer: edges that do not quite agree
-_OUT_OF_PROPORTION = 1.1  # between the ratios down and across, of layers that cover one extent
+_UNNOTICED = 0.05  # of the fine layer: edges that do not quite agree. Chosen by trial
+# Between the ratios down and across, of layers that cover one extent. Chosen by trial.
+_OUT_OF_PROPORTION = 1.1
 
 
 def finest(candidates: Sequence[Source], sources: Sequence[Source], feedback: Feedback) -> Source:
@@ -132,7 +133,11 @@ def warn_of_little_overlap(
 def cell_size(source: Source, grid: Grid) -> Array:
     """The height and width of the source's pixels in the grid's, near the grid's centre.
 
-    For an oblique pixel, they are of an upright one with its area and about its proportions.
+    For an oblique pixel, they are of an upright one with its area and about its proportions:
+
+        height width = 1 / |det J|,      height / width = |J's column across| / |J's column down|
+
+    J is the Jacobian from the grid's pixels to the source's.
     """
     placement = grid.placement(source.grid)
     if placement is not None:

@@ -1,5 +1,6 @@
 """How GDAL is asked to create a raster, and to describe its bands."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -42,7 +43,7 @@ def with_defaults(
     if driver == "COG":
         defaults["RESAMPLING"] = "NEAREST" if has_codes(bands) else "AVERAGE"
     else:
-        side = str(min(BLOCK, -(-max(grid.shape) // _BLOCK_STEP) * _BLOCK_STEP))
+        side = str(min(BLOCK, math.ceil(max(grid.shape) / _BLOCK_STEP) * _BLOCK_STEP))
         mixes_bands = {"YCBCR", "WEBP"} & {value.upper() for value in options.values()}
         defaults |= {"TILED": "YES", "BLOCKXSIZE": side, "BLOCKYSIZE": side}
         defaults["INTERLEAVE"] = "PIXEL" if mixes_bands else "BAND"

@@ -74,7 +74,7 @@ def band_reader(dataset: DatasetReader) -> Callable[[int, Window], Array]:
 def check_blocks(dataset: DatasetReader) -> Iterator[None]:
     """Each block of a GeoTIFF must be listed, and lie within the file."""
     end = Path(dataset.name).stat().st_size
-    rows, columns = -(-np.array(dataset.shape) // dataset.block_shapes[0])
+    rows, columns = np.ceil(np.divide(dataset.shape, dataset.block_shapes[0])).astype(int)
     is_shared = dataset.tags(ns="IMAGE_STRUCTURE").get("INTERLEAVE") == "PIXEL"
     for band in (1,) if is_shared else dataset.indexes:
         for row in range(rows):

@@ -44,7 +44,7 @@ def within(source: Source, area: Area, block: int = 1) -> Source:
             f"EXTENT lies off layer {source.label}, which has {source.grid}. Give west, east, "
             "south and north in that order, and check their CRS."
         )
-    window = Window(*(range(s.start // block * block, -(-s.stop // block) * block) for s in window))
+    window = window.in_whole_blocks(block)
     part = cropped(source, source.grid.covered(upright, upright.clip(window)))
     part.grid = part.grid.turned_toward(outline)
     return part

@@ -15,10 +15,11 @@ from ..numerics.tile import SLIVER, Array, Window, covering
 from .grid import Grid
 from .source import Source
 
-# GDAL's warper approximates differently for each request, so it always gets the same blocks.
+# In pixels each way. GDAL's warper approximates differently for each request, so it always gets the
+# same blocks.
 _WARP_BLOCK = 256
-_MOST_READ = 4096  # the side of what one block reads
-_SMALL_OFFSET = 2**16  # in stored steps
+_MOST_READ = 4096  # source pixels each way, that one block may read. It bounds the memory
+_SMALL_OFFSET = 2**16  # stored steps. With that added, a 16-bit value still fits float32's 24 bits
 # The warper wants a CRS; any will do when neither grid has one.
 _ANY_CRS = "EPSG:3857"
 
@@ -60,10 +61,7 @@ class _Warped:
     def read(self, window: Window, dtype: DTypeLike) -> Array:
         side = self._side
         values = np.full((len(self.source.bands), *window.shape), np.nan, dtype)
-        whole_blocks = Window(
-            *(range(span.start // side * side, -(-span.stop // side) * side) for span in window)
-        ).overlap(self.grid.window)
-        for block in whole_blocks.split(side):
+        for block in window.in_whole_blocks(side).overlap(self.grid.window).split(side):
             shared = block.overlap(window)
             warped = self._warp(block, dtype)
             values[(slice(None), *shared.within(window))] = warped[
@@ -139,12 +137,12 @@ def on_grid(source: Source, grid: Grid, window: Window, resampling: str) -> Arra
 
 def working_dtype(bands: Sequence[Band]) -> type[np.floating]:
     """float32, unless it would lose some of the bands' precision."""
-    single = all(
-        np.can_cast(band.dtype, np.float32)
-        and abs(band.offset) <= _SMALL_OFFSET * abs(band.scale) * ("int" in band.dtype)
-        for band in bands
-    )
-    return np.float32 if single else np.float64
+    return np.float32 if all(map(_fits_float32, bands)) else np.float64
+
+
+def _fits_float32(band: Band) -> bool:
+    largest_offset = _SMALL_OFFSET * abs(band.scale) if "int" in band.dtype else 0
+    return bool(np.can_cast(band.dtype, np.float32) and abs(band.offset) <= largest_offset)
 
 
 def _view(source: Source, grid: Grid, resampling: Resampling) -> _Shifted | _Warped:

@@ -10,7 +10,9 @@ from ..numerics.filters import linear, sampling_matrix
 from ..numerics.tile import Array, Geometry, Window, widened
 from .grid import Grid
 
-_LARGEST_ERROR = 1e-5  # cells: of interpolating between the points that are projected
+# In cells: the error of interpolating between the points that are projected. It is a tenth of the
+# limit of coherence.
+_LARGEST_ERROR = 1e-5
 _STEPS = (4, 64)  # pixels: the least and the most between those points
 _MARGIN = 6  # cells, so that filters on them never meet an edge that depends on the window
 _PROBES = 33  # points each way, at which the projection is checked
@@ -19,6 +21,8 @@ _MOST_SPAN = 8  # nested cells that a true one may stretch across. A tile's halo
 
 @dataclass(frozen=True)
 class TrueGrid:
+    """The coarse grid and the fine one, and how finely to project the second onto the first."""
+
     cells: Grid
     pixels: Grid
     span: float  # the most nested cells that a true one stretches across
@@ -26,7 +30,14 @@ class TrueGrid:
 
     @classmethod
     def of(cls, cells: Grid, pixels: Grid, nested: Geometry) -> "TrueGrid | None":
-        """None if the scene holds a pole, a seam or the edge of a projection."""
+        """Probes the projection from the `pixels` to the `cells` on a lattice.
+
+            step = sqrt(8 error / bend)
+
+        bend is the projection's largest second derivative, in cells per pixel². `nested` are the
+        upright cells that stand in for the true ones. None if the scene holds a pole, a seam or the
+        edge of a projection.
+        """
         probes = [np.linspace(0, size + _STEPS[1], _PROBES) for size in pixels.shape]
         places = _located(cells, pixels, *probes)
         down = np.diff(places, axis=1)[:, :, :-1] / probes[0][1]
@@ -49,7 +60,9 @@ class TrueGrid:
         """The cells round a window of pixels, and how they lie on it."""
         # Every tile projects the same points, and so finds the very same footprints.
         step = self.step
-        nodes = [np.arange(one.start // step, -(-one.stop // step) + 1) * step for one in window]
+        nodes = [
+            np.arange(one.start // step, math.ceil(one.stop / step) + 1) * step for one in window
+        ]
         rows, columns = (
             (np.arange(one.start, one.stop + 1) - own[0]) / step
             for one, own in zip(window, nodes, strict=True)

@@ -34,12 +34,13 @@ from .views import View
 
 _SHAPES = (nearest, linear, cubic)
 _MARGIN = 8  # cells, beyond which (B E)⁻¹ weighs under 1e-5
-_LEAST_COVER = 0.5  # of a cell
-_PROBE_CELLS = 16  # along the lines from which the enlargement is found
+_LEAST_COVER = 0.5  # of a cell: with less on valid pixels it is nodata, as in `Sensor`
+# The search for the enlargement. These were chosen by trial.
+_PROBE_CELLS = 16  # along the lines from which it is found
 _PROBE_END = 3  # cells at each end of a line, which cells beyond it have shaped
-_PROBE_LINES = 8
-_PLACES = 16  # trial places of the cells, in each round of the search
-_FINEST_STEP = 1 / 16  # pixels
+_PROBE_LINES = 8  # at each of five places
+_PLACES = 16  # trial places of the cells, in each round
+_FINEST_STEP = 1 / 16  # pixels between those, in the last round
 
 
 def at_true_size(source: Source, ratios: tuple[float, float], totals: bool) -> Source:
@@ -62,6 +63,8 @@ def at_true_size(source: Source, ratios: tuple[float, float], totals: bool) -> S
 
 @dataclass(frozen=True)
 class _Originals:
+    """Reads (B E)⁻¹ B stored, solved along one axis and then the other."""
+
     geometry: Geometry
     shape: Shape
 
@@ -79,6 +82,8 @@ class _Originals:
 
 @dataclass(frozen=True)
 class _Sums:
+    """Reads each true cell's total of the stored pixels."""
+
     geometry: Geometry
 
     def __call__(self, base: Source, window: Window, dtype: DTypeLike) -> Array:
@@ -131,7 +136,12 @@ def _probe(source: Source, axis: int, ratio: float) -> list[tuple[int, Array]]:
 
 
 def _best_origin(lines: list[tuple[int, Array]], ratio: float, shape: Shape) -> tuple[float, float]:
-    """The least share of the lines' variance that cells leave, and an edge of those cells."""
+    """The least misfit of cells to the lines, and the place of one of their edges, in pixels.
+
+        misfit = |stored - E (B E)⁻¹ B stored|² / |stored|²
+
+    The lines have a mean of zero. The edge is searched on ever finer steps.
+    """
     total = sum(float(np.sum(values**2)) for _, values in lines)
     if not total:
         return 0.0, 0.0

@@ -45,9 +45,9 @@ def placed(layer: Features, field: str | None, grid: Grid) -> Iterator[tuple[Any
     if not field and len(useful) == 1:
         field = useful[0]
     if field not in fields:
+        cause = f"Layer '{layer.name}' has no features with a field '{field}'. " if field else ""
         raise FinescaleError(
-            f"Layer '{layer.name}' has no features with a field '{field}'. " * bool(field)
-            + f"Choose the field of '{layer.name}' that holds the values: {', '.join(fields)}."
+            f"{cause}Choose the field of '{layer.name}' that holds the values: {', '.join(fields)}."
         )
     for values, shape in shapes_on(layer, grid):
         if values.get(field or "") is not None:

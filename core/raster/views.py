@@ -1,5 +1,6 @@
 """Sources that show another one changed: cropped, thinned or averaged."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -90,7 +91,7 @@ class _Offset:
 def thinned(source: Source, steps: tuple[int, int], starts: tuple[int, int]) -> Source:
     """One pixel of each block of this size. A block begins at `starts`."""
     top, left = (start - step if start else 0 for start, step in zip(starts, steps, strict=True))
-    height, width = -((np.array((top, left)) - source.grid.shape) // steps)
+    height, width = np.ceil(np.subtract(source.grid.shape, (top, left)) / steps)
     grid = source.grid.derive((top, left), steps, (int(height), int(width)))
     return View.of(source, _Every(steps, (top, left)), grid)
 
@@ -111,7 +112,7 @@ class _Every:
 
 def averaged(source: Source, factor: int) -> Source:
     """The means of the valid pixels in blocks of this side."""
-    height, width = (-(-size // factor) for size in source.grid.shape)
+    height, width = (math.ceil(size / factor) for size in source.grid.shape)
     return View.of(
         source, _Means(factor), source.grid.derive((0, 0), (factor, factor), (height, width))
     )

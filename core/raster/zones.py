@@ -22,7 +22,10 @@ from .vectors import as_features, is_polygon
 
 # What statistical tables write for no value.
 _BLANKS = ("", "-", "\u2013", ".", "..", ":", "x", "na", "n/a", "nan", "null", "none")
-_POLYGON, _MULTIPOLYGON, _COLLECTION = 3, 6, 7  # types of well-known binary
+# The geometry types of well-known binary.
+_POLYGON = 3
+_MULTIPOLYGON = 6
+_COLLECTION = 7
 _OLD_HEIGHTS = 0x80000000  # GDAL's flag for a third coordinate
 
 

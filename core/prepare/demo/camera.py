@@ -17,6 +17,11 @@ class Camera:
     shift: tuple[float, float] = (0.0, 0.0)  # in fine pixels
 
     def image(self, truth: Array, zoom: int, rng: np.random.Generator) -> Array:
+        """H shifted(truth) + noise,  for a square (band, row, column) and cells of `zoom` pixels.
+
+        The shift is by cubic splines, and the noise is white and normal, with the deviation
+        `noise`.
+        """
         if any(self.shift):
             truth = ndimage.shift(truth, (0, *self.shift), mode="nearest")
         if zoom > 1:

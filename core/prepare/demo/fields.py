@@ -7,7 +7,12 @@ from ...numerics.tile import Array
 
 
 def fractal(rng: np.random.Generator, size: int, exponent: float, longest: float) -> Array:
-    """A standardised field whose amplitude falls as frequency^-exponent beyond `longest` pixels."""
+    """A square Gaussian field with mean 0 and deviation 1, made by filtering white noise.
+
+        amplitude(f) = (|f|² + 1 / longest²)^(-exponent / 2)
+
+    f is in cycles per pixel. The amplitude levels off at wavelengths beyond `longest` pixels.
+    """
     # Twice the size, so that the crop is not periodic.
     down, across = np.fft.fftfreq(2 * size)[:, None], np.fft.rfftfreq(2 * size)
     amplitude = (down**2 + across**2 + longest**-2) ** (-exponent / 2)
@@ -20,7 +25,11 @@ def standardised(field: Array) -> Array:
 
 
 def distance_to_meander(rng: np.random.Generator, size: int, row: float, sway: float) -> Array:
-    """Each pixel's distance to a winding line that crosses the image near `row`."""
+    """Each pixel's distance, in pixels, to a winding line that crosses the image near `row`.
+
+    The line is a sum of three sines with random phases. The longest has the amplitude `sway`
+    pixels.
+    """
     x = np.linspace(0, size - 1, 8 * size)
     y = np.full_like(x, row)
     for wavelength, share in ((9, 1.0), (4.3, 0.55), (2.1, 0.15)):
@@ -40,7 +49,11 @@ def channels(rng: np.random.Generator, size: int) -> Array:
 
 
 def ripples(rng: np.random.Generator, size: int) -> Array:
-    """Red, green and blue of wind-rippled sand: a Gaussian texture with a grain."""
+    """Red, green and blue of wind-rippled sand, as (3, row, column): a Gaussian texture.
+
+    The ripples are white noise, filtered by a Gaussian bump about a wavelength of ten pixels.
+    Fractals add grain and tint.
+    """
     down, across = np.fft.fftfreq(2 * size)[:, None], np.fft.fftfreq(2 * size)
     amplitude = np.exp(-((down - 0.09) ** 2 + (across - 0.05) ** 2) / (2 * 0.025**2))
     waves = np.fft.ifft2(np.fft.fft2(rng.standard_normal(amplitude.shape)) * amplitude).real

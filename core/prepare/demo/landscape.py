@@ -1,4 +1,7 @@
-"""A river valley with fields, woods and a town, as a satellite would see it."""
+"""A river valley with fields, woods and a town, as a satellite would see it.
+
+Its numbers were chosen to look plausible. None is a measurement.
+"""
 
 from dataclasses import dataclass
 
@@ -23,12 +26,19 @@ SPECTRA = np.array(
     ],
     float,
 )
-_ROUGHNESS = np.array([0.02, 0.17, 0.04, 0.04, 0.05])
-_WARMTH = np.array([-9.0, -4.0, -1.0, 4.0, 7.0])
+_ROUGHNESS = np.array([0.02, 0.17, 0.04, 0.04, 0.05])  # each class's grain, of its reflectance
+_WARMTH = np.array([-9.0, -4.0, -1.0, 4.0, 7.0])  # kelvin, that each class adds
+_AT_SEA_LEVEL = 303  # kelvin
+_LAPSE_RATE = 0.0065  # kelvin per metre: that of the standard atmosphere
 
 
 @dataclass(frozen=True)
 class Landscape:
+    """Images of (row, column), but for the reflectance, which is (band, row, column).
+
+    Reflectance and PAN are times 10,000, elevation is in metres, and temperature in kelvin.
+    """
+
     classes: Array
     reflectance: Array
     pan: Array
@@ -38,6 +48,12 @@ class Landscape:
 
     @classmethod
     def generate(cls, rng: np.random.Generator, size: int) -> "Landscape":
+        """A square scene of `size` pixels each way.
+
+        reflectance = (class's spectrum + greening) sunlight brightness (1 + grain)
+        PAN         = 0.2 blue + 0.3 green + 0.35 red + 0.15 nir + noise
+        temperature = 303 + class's warmth - 5 greening - 0.0065 elevation + weather
+        """
         to_river = distance_to_meander(rng, size, 0.58 * size, size / 13)
         hills = fractal(rng, size, 2.1, size / 2)
         valley = 1 - np.exp(-((ndimage.gaussian_filter(to_river, 8) / (0.22 * size)) ** 2))
@@ -60,7 +76,8 @@ class Landscape:
         blue, green, red, nir = reflectance[:4]
         pan = 0.2 * blue + 0.3 * green + 0.35 * red + 0.15 * nir + rng.normal(0, 4, red.shape)
         warmth = ndimage.gaussian_filter(_WARMTH[classes] - 5 * greening, 1.2)
-        temperature = 303 + warmth - 0.0065 * elevation + 0.5 * fractal(rng, size, 1.7, 120)
+        weather = 0.5 * fractal(rng, size, 1.7, 120)
+        temperature = _AT_SEA_LEVEL + warmth - _LAPSE_RATE * elevation + weather
         return cls(classes, reflectance, pan, (nir - red) / (nir + red), elevation, temperature)
 
 
