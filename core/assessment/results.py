@@ -1,6 +1,6 @@
 """What the Assess tools return."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
@@ -53,6 +53,10 @@ class ImageScores:
         _Score, Result("The RMSE that the variance expects, over the real one")
     ] = None
     lpips: Annotated[_Score, _LPIPS] = None
+
+
+# The tool `assessimage`, which the comparisons are handed to score each method's result.
+AssessImage = Callable[..., ImageScores]
 
 
 @dataclass(frozen=True)

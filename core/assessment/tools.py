@@ -268,7 +268,9 @@ def comparesharpening(
     chosen = {name: SHARPENERS[name] for name in words(methods or SHARPENERS)}
     for name in chosen.keys() & vars(downscale):
         chosen[name] = partial(chosen[name], coherence="auto")
-    return job.comparesharpening(coarse, fine, output, chosen, psf, mtf, size, table, lpips_weights)
+    return job.comparesharpening(
+        coarse, fine, output, chosen, assessimage, psf, mtf, size, table, lpips_weights
+    )
 
 
 @tool(
@@ -431,7 +433,7 @@ def comparesimulation(
 
     chosen = {name: SIMULATORS[name] for name in words(methods or SIMULATORS)}
     experiment = job.Experiment(zoom, variable, psf, mtf, realizations, seed, size, lpips_weights)
-    return job.comparesimulation(truth, training, chosen, experiment, output, table)
+    return job.comparesimulation(truth, training, chosen, assessimage, experiment, output, table)
 
 
 @tool(

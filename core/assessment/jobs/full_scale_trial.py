@@ -11,17 +11,20 @@ from ...raster.scene import Scene
 from ..method_names import in_words
 from ..pictures import stretch_like
 from ..report import Report
+from ..results import AssessImage
 from ..tables import Cell
-from ..tools import assessimage
 
 COLUMNS = ("HQNR", "D_LAMBDA_KHAN", "D_RHO")
-_SIDE, _CROP, _ZOOM = 640, 136, 4  # in fine pixels, and how much a crop is enlarged
+_SIDE = 640  # fine pixels each way, that are sharpened
+_CROP = 136  # fine pixels each way, that are shown
+_ZOOM = 4  # how much the report enlarges those
 
 
 class FullScaleTrial:
     """The middle of some cells of the scene as it is, in files that the ordinary jobs can read."""
 
-    def __init__(self, scratch: Scratch, scene: Scene, cells: Window) -> None:
+    def __init__(self, scratch: Scratch, scene: Scene, cells: Window, assess: AssessImage) -> None:
+        self._assess = assess
         group, self._scratch, self._bands = scene.groups[0], scratch, scene.bands
         side = max(int(_SIDE / group.geometry.rows.ratio), 16)
         cells = Window(*(span[max(len(span) - side, 0) // 2 :][:side] for span in cells))
@@ -44,7 +47,7 @@ class FullScaleTrial:
         method(self._coarse, self._fine, path, feedback=quiet)
         self._crops[name] = self._scratch.read(path)[self._crop].copy()
         if self._is_pan:
-            scores = assessimage(path, coarse=self._coarse, fine=self._fine, feedback=quiet)
+            scores = self._assess(path, coarse=self._coarse, fine=self._fine, feedback=quiet)
             self.scores[name] = [getattr(scores, column.lower()) for column in COLUMNS]
 
     def add_to(self, report: Report, ranking: Sequence[str]) -> None:

@@ -24,9 +24,8 @@ from ...sharpening.classical import tools as classical
 from ..method_names import in_words
 from ..pictures import stretch_like
 from ..report import Report
-from ..results import Comparison, ImageScores
+from ..results import AssessImage, Comparison, ImageScores
 from ..tables import Cell, as_csv
-from ..tools import assessimage
 from .full_scale_trial import COLUMNS as FULL_SCALE
 from .full_scale_trial import FullScaleTrial
 from .perceptual import read_network
@@ -51,6 +50,7 @@ def comparesharpening(
     fine: Inputs,
     output: FilePath,
     methods: Mapping[str, Callable[..., object]],
+    assess: AssessImage,
     psf: str,
     mtf: NumberList | None,
     size: int,
@@ -73,10 +73,9 @@ def comparesharpening(
         # Memory grows with the bands, so a hyperspectral cube gets a smaller crop.
         size = min(size, math.isqrt((1 << 24) // (len(scene.bands) + len(scene.fine.bands))))
         cells = fullest_crop(run, group.coarse, size)
-        trial, real = (
-            _Trial(run, scratch, scene, cells, sensor, lpips_weights),
-            FullScaleTrial(scratch, scene, cells),
-        )
+        with_lpips = partial(assess, lpips_weights=lpips_weights)
+        trial = _Trial(run, scratch, scene, cells, sensor, with_lpips)
+        real = FullScaleTrial(scratch, scene, cells, assess)
         entries = [trial.interpolate()]
         for number, (name, job) in enumerate(methods.items(), start=1):
             entries.append(trial.attempt(name, job))
@@ -116,9 +115,9 @@ class _Trial:
         scene: Scene,
         cells: Window,
         sensor: SensorModel,
-        lpips_weights: FilePath | None,
+        assess: AssessImage,
     ) -> None:
-        self._lpips_weights = lpips_weights
+        self._assess = assess
         group, self._scratch, self.psfs = scene.groups[0], scratch, sensor.stated
         counts = [int(len(s) / a.ratio + 0.01) for s, a in zip(cells, group.geometry, strict=True)]
         if min(counts) < _FEWEST_CELLS:
@@ -167,14 +166,13 @@ class _Trial:
         return replace(self._scored(name, path), seconds=round(seconds, 2))
 
     def _scored(self, name: str, path: Path) -> _Entry:
-        scores = assessimage(
+        scores = self._assess(
             path,
             reference=self._reference,
             coarse=self._coarse,
             psf=self.psfs[0].kind,
             mtf=[psf.mtf for psf in self.psfs],
             border=min(8, min(self.grid.shape) // 16),
-            lpips_weights=self._lpips_weights,
             feedback=self._scratch,
         )
         return _Entry(name, scores, None, self._scratch.read(path)[self.crop].copy())

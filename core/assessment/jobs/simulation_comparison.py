@@ -25,7 +25,7 @@ from ...raster.stack import Stack
 from ..method_names import in_words
 from ..pictures import class_colours, stretch_like
 from ..report import Report
-from ..results import SimulationComparison
+from ..results import AssessImage, SimulationComparison
 from ..tables import Cell, as_csv
 from .perceptual import read_network
 from .simulation_trial import LAGS, Outcome, Trial
@@ -53,6 +53,7 @@ def comparesimulation(
     truth: Inputs,
     training: Inputs,
     methods: Mapping[str, Callable[..., object]],
+    assess: AssessImage,
     experiment: Experiment,
     output: FilePath,
     table: FilePath | None,
@@ -67,7 +68,7 @@ def comparesimulation(
         if legend and experiment.lpips_weights:
             raise FinescaleError("LPIPS is for images, not class maps. Clear LPIPS_WEIGHTS.")
         geometry = whole_cells(stack, experiment.zoom)
-        trial = Trial(scratch, stack, geometry, psf, legend, experiment.lpips_weights)
+        trial = Trial(scratch, stack, geometry, psf, legend, experiment.lpips_weights, assess)
         if np.isnan(trial.cells).all():
             raise FinescaleError(
                 f"Layer {stack.label} has too few pixels that are valid in every band. Check its "

@@ -21,8 +21,8 @@ from ...raster.stack import Stack
 from ..ensemble_scores import Tally
 from ..image_quality import band_mean, quotient
 from ..pictures import is_picture
+from ..results import AssessImage
 from ..tables import defined
-from ..tools import assessimage
 
 LAGS = 20  # pixels, as in `assesssimulation`
 Scores = dict[str, float | None]
@@ -62,7 +62,9 @@ class Trial:
         psf: Psf,
         legend: Legend | None,
         lpips_weights: FilePath | None,
+        assess: AssessImage,
     ) -> None:
+        self._assess = assess
         self._scratch, self._weights, self._sensor = scratch, lpips_weights, Sensor(psf, geometry)
         self.grid, self.bands, self.legend = stack.grid.crop(geometry.pixels), stack.bands, legend
         self.truth = stack.read(geometry.pixels, np.float64)
@@ -118,7 +120,7 @@ class Trial:
         return {name: defined(value) for name, value in scores.items()}
 
     def _image_scores(self, image: Array) -> dict[str, float]:
-        scores = assessimage(
+        scores = self._assess(
             self._scratch.write("one", image, self.grid, self.bands),
             reference=self._reference,
             coarse=self.coarse,
