@@ -15,8 +15,12 @@ FEWEST_FOR_INTERVAL = 19  # the lowest and the highest of these bound 90 %
 
 @dataclass(frozen=True)
 class Tally:
-    """Sums over pixels. `cases` and `hits` are by how many realizations lie below the truth, or
-    for classes by how many have a class; a hit is then a pixel that truly has it."""
+    """Sums over pixels, of a realization's `error` and of the `spread` between two.
+
+    `held` counts the truths within the 90 % interval. `cases` and `hits` are by how many
+    realizations lie below the truth, or for classes by how many have a class; a hit is then a pixel
+    that truly has it.
+    """
 
     pixels: int
     error: float
@@ -32,6 +36,12 @@ class Tally:
 
     @classmethod
     def _of_values(cls, drawn: Array, truth: Array) -> "Tally":
+        """For n realizations x of a truth y, in their units:
+
+            error = Σ_i |x_i - y| / n,      spread = Σ_i Σ_j |x_i - x_j| / (n (n - 1))
+
+        With x sorted from i = 0, the double sum is  2 Σ_i (2 i - n + 1) x_i.
+        """
         count, ordered = len(drawn), np.sort(drawn, axis=0) - truth
         ranks = np.arange(count)
         spread = np.sum((2 * ranks - count + 1) * ordered.sum(axis=1)) * 2 / (count * (count - 1))
@@ -46,10 +56,16 @@ class Tally:
         )
         cases = np.cumsum(starts - stops)[:-1]
         held = int(np.count_nonzero((low <= 0) & (high >= 0)))
-        return cls(truth.size, np.abs(ordered).sum() / count, spread, held, cases, 0 * cases)
+        return cls(
+            truth.size, np.abs(ordered).sum() / count, spread, held, cases, np.zeros_like(cases)
+        )
 
     @classmethod
     def _of_classes(cls, drawn: Array, truth: Array) -> "Tally":
+        """For n realizations, of which v_k have class k at a pixel:
+
+        error = 1 - v_true / n,      spread = Σ_k v_k (n - v_k) / (n (n - 1))
+        """
         count = len(drawn)
         cases, hits = np.zeros((2, count + 1))
         for code in np.union1d(drawn, truth):
@@ -67,15 +83,17 @@ class Tally:
 
     @property
     def score(self) -> float:
-        """The CRPS, or the Brier score on a scale from 0 to 1."""
+        """(error - spread / 2) / pixels:  the CRPS, or the Brier score on a scale from 0 to 1."""
         return float((self.error - self.spread / 2) / self.pixels)
 
     @property
     def spread_ratio(self) -> float:
+        """spread / error.  It is one if the truth is like one more realization."""
         return float(self.spread / self.error) if self.error else np.nan
 
     @property
     def coverage(self) -> float:
+        """The percentage of the truths within the 90 % interval. NaN with too few realizations."""
         enough = len(self.cases) > FEWEST_FOR_INTERVAL
         return 100 * self.held / self.pixels if enough else np.nan
 

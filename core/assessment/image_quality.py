@@ -14,9 +14,10 @@ import numpy as np
 from ..numerics.separable import Separable, band_matrix, normalise_rows
 from ..numerics.tile import Array
 
-BLOCK = 32
-UIQI_WINDOW = np.ones(8)
-SSIM_WINDOW = np.exp(-0.5 * (np.arange(-5, 6) / 1.5) ** 2)
+BLOCK = 32  # fine pixels each way, for Q2n and QNR: the usual size in pan-sharpening papers
+UIQI_WINDOW = np.ones(8)  # that of Wang and Bovik (2002)
+SSIM_WINDOW = np.exp(-0.5 * (np.arange(-5, 6) / 1.5) ** 2)  # that of Wang et al. (2004)
+_FLAT = 1e-13  # of a squared mean: a smaller variance is rounding in double precision
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,15 @@ class Agreement:
         return cls(table[0], table[1:3], table[3:7], table[7:])
 
     def __add__(self, other: "Agreement") -> "Agreement":
-        """Chan's update, which stays exact where the means dwarf the deviations."""
+        """The moments of both parts together, by Chan's update.
+
+            scatter = scatter_a + scatter_b + d d' n_a n_b / (n_a + n_b)
+
+        d is the difference of their means. This stays exact where the means dwarf the deviations.
+        """
         count = self.count + other.count
         share, (dx, dy) = other.count / np.maximum(count, 1), other.means - self.means
-        between = np.array([dx * dx, dy * dy, dx * dy, 0 * dx]) * self.count * share
+        between = np.array([dx * dx, dy * dy, dx * dy, np.zeros_like(dx)]) * self.count * share
         return Agreement(
             count,
             self.means + (other.means - self.means) * share,
@@ -56,18 +62,22 @@ class Agreement:
 
     @property
     def rmse(self) -> Array:
+        """sqrt(mean((image - reference)²))  for each band, in its units."""
         return np.sqrt(quotient(self.scatter[3], self.count))
 
     @property
     def bias(self) -> Array:
+        """mean(image) - mean(reference)  for each band, in its units."""
         return np.where(self.count > 0, self.means[0] - self.means[1], np.nan)
 
     @property
     def correlation(self) -> Array:
+        """Pearson's, for each band."""
         return quotient(self.scatter[2], np.sqrt(self.scatter[0] * self.scatter[1]))
 
     @property
     def uiqi(self) -> Array:
+        """`quality_index` for each band, over the whole image."""
         moments = quotient(self.scatter, self.count)
         return quality_index(self.means[0], self.means[1], moments[0] + moments[1], moments[2])
 
@@ -82,10 +92,14 @@ class Agreement:
         return float(self.extremes[0].max() + self.extremes[1].max())
 
     def ergas(self, ratio: float) -> float:
+        """100 / ratio sqrt(mean over the bands of (RMSE / the reference's mean)²)  (Wald 2002).
+
+        `ratio` is a cell's side in fine pixels.
+        """
         return 100 / ratio * math.sqrt(band_mean(quotient(self.rmse, self.means[1]) ** 2))
 
     def psnr(self, peak: float) -> float:
-        """In dB, from the squared error of all bands together."""
+        """10 log10(peak² / MSE)  in dB, from the squared error of all bands together."""
         error = self.scatter[3].sum() / self.count.sum()
         if error == 0 or peak <= 0:
             return math.inf if error == 0 else math.nan
@@ -108,15 +122,25 @@ def total(values: Array) -> Array:
 
 
 def quality_index(mean_x: Array, mean_y: Array, variances: Array, covariance: Array) -> Array:
-    """Wang and Bovik's (2002) Q, given the sum of both variances. A factor of 0 / 0 counts as 1."""
+    """Wang and Bovik's (2002) Q, from -1 to 1.
+
+        Q = 2 cov(x, y) / (var(x) + var(y))  ·  2 mean_x mean_y / (mean_x² + mean_y²)
+
+    `variances` is the sum of both. A factor of 0 / 0 counts as 1.
+    """
     levels = mean_x**2 + mean_y**2
-    flat = variances <= 1e-13 * levels
+    flat = variances <= _FLAT * levels
     structure = np.where(flat, 1, quotient(2 * covariance, variances))
     return structure * np.where(levels == 0, 1, quotient(2 * mean_x * mean_y, levels))
 
 
 def spectral_angles(image: Array, reference: Array) -> Array:
-    """In degrees. Kahan's form stays exact for small angles."""
+    """The angle between the two spectra at each pixel, in degrees.
+
+        angle = 2 arctan(|x - y| / |x + y|),   with x and y scaled to a length of one
+
+    This form, Kahan's, stays exact for small angles, where arccos(x · y) does not.
+    """
     x, y = (quotient(one, np.linalg.norm(one, axis=0)) for one in (image, reference))
     return np.degrees(2 * np.arctan2(np.linalg.norm(x - y, axis=0), np.linalg.norm(x + y, axis=0)))
 
@@ -127,7 +151,13 @@ def windowed_uiqi(x: Array, y: Array, corners: tuple[int, int]) -> Array:
 
 
 def ssim(x: Array, y: Array, corners: tuple[int, int], peak: float) -> Array:
-    """Structural similarity in Gaussian windows (Wang et al. 2004)."""
+    """Structural similarity in Gaussian windows (Wang et al. 2004).
+
+        (2 mean_x mean_y + c1) (2 cov + c2) / ((mean_x² + mean_y² + c1) (var_x + var_y + c2))
+
+    c1 is (0.01 peak)², and c2 is (0.03 peak)². There is a value for each window of the (row,
+    column) images whose top left pixel is within `corners`.
+    """
     mean_x, mean_y, variances, covariance = _window_moments(x, y, SSIM_WINDOW, corners)
     first, second = (0.01 * peak) ** 2, (0.03 * peak) ** 2
     top = (2 * mean_x * mean_y + first) * (2 * covariance + second)
@@ -135,39 +165,36 @@ def ssim(x: Array, y: Array, corners: tuple[int, int], peak: float) -> Array:
 
 
 def local_correlation(x: Array, y: Array, side: int, corners: tuple[int, int]) -> Array:
-    """In sliding windows. It is 0 where only `x` is flat, and undefined where `y` is."""
+    """cov(x, y) / sqrt(var(x) var(y)),  in sliding windows of `side` pixels.
+
+    It is 0 where only `x` is flat, and undefined where `y` is.
+    """
     taps = np.ones(side)
     mean, _, own, _ = _window_moments(x, x, taps, corners)
     other, _, variances, covariance = _window_moments(y, x, taps, corners)
     own, theirs = own / 2, variances - own / 2
-    own = np.where(own <= 1e-13 * mean**2, np.inf, own)
-    return quotient(
-        covariance, np.sqrt(own * np.where(theirs > 1e-13 * other**2, theirs, np.nan))
-    ).clip(-1, 1)
+    own = np.where(own <= _FLAT * mean**2, np.inf, own)
+    theirs = np.where(theirs > _FLAT * other**2, theirs, np.nan)
+    return quotient(covariance, np.sqrt(own * theirs)).clip(-1, 1)
 
 
 def _window_moments(x: Array, y: Array, taps: Array, corners: tuple[int, int]) -> list[Array]:
+    """Both means, the sum of both variances, and the covariance, in each window that fits."""
     counts = [
         max(min(n, size - len(taps) + 1), 0) for n, size in zip(corners, x.shape, strict=True)
     ]
     if not all(counts):
         return [np.zeros(0)] * 4
     half = (len(taps) - 1) / 2
-    window = Separable(
-        *(
-            normalise_rows(
-                band_matrix(
-                    np.arange(count) + half + 0.5,
-                    half,
-                    size,
-                    lambda distance: taps[
-                        np.rint(distance + half).astype(int).clip(0, len(taps) - 1)
-                    ],
-                )
-            )
-            for count, size in zip(counts, x.shape, strict=True)
-        )
+
+    def weight(distance: Array) -> Array:
+        return taps[np.rint(distance + half).astype(int).clip(0, len(taps) - 1)]
+
+    down, across = (
+        normalise_rows(band_matrix(np.arange(count) + half + 0.5, half, size, weight))
+        for count, size in zip(counts, x.shape, strict=True)
     )
+    window = Separable(down, across)
     mean_x, mean_y = window(x), window(y)
     variances = window(x * x + y * y) - mean_x**2 - mean_y**2
     return [mean_x, mean_y, variances, window(x * y) - mean_x * mean_y]
@@ -194,8 +221,14 @@ def pair_qualities(means: Array, covariance: Array) -> Array:
 
 
 def q2n(means: Array, covariance: Array) -> float:
-    """One block's hypercomplex Q (Garzelli and Nencini 2009), from the image's then the
-    reference's bands. As its authors do, both are standardised by the reference, plus one."""
+    """One block's hypercomplex Q (Garzelli and Nencini 2009).
+
+        Q2n = 2 |cov(x, y)| / (var(x) + var(y))  ·  2 |mean_x| |mean_y| / (|mean_x|² + |mean_y|²)
+
+    x and y are the pixels' spectra as hypercomplex numbers, padded to a power of two. The moments
+    are of the image's bands and then the reference's. As its authors do, both are standardised by
+    the reference, plus one.
+    """
     bands = len(means) // 2
     size = 1 << (bands - 1).bit_length()
     deviations = np.sqrt(np.diag(covariance)[bands:])

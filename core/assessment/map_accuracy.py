@@ -50,6 +50,15 @@ def class_table(counts: Array, codes: Sequence[int], names: Sequence[str]) -> li
 
 
 def map_scores(counts: Array) -> MapScores:
+    """The scores of `confusion_counts`, with p the shares of (reference class, mapped class).
+
+        correct = Σ p_kk,      chance = Σ true_k mapped_k
+        kappa = (correct - chance) / (1 - chance)          (Cohen 1960)
+        area error = Σ |true_k - mapped_k| / 2
+
+    true and mapped are the classes' shares in each map. All but kappa are given in percent, and the
+    share that is correct also for the mixed cells alone.
+    """
     shares = counts.sum(axis=0) / counts.sum()
     true, mapped = (counts.sum(axis=(0, axis)) / counts.sum() for axis in (2, 1))
     chance = np.sum(true * mapped)

@@ -10,9 +10,9 @@ from ..numerics.tile import Array, indicator
 from ..texture.texton import periodic_component
 from .image_quality import quotient
 
-_RINGS = 32
-FREQUENCIES = (np.arange(_RINGS) + 1) / (2 * _RINGS)
-QUANTILES = np.arange(1, 10) / 10
+_RINGS = 32  # of a spectrum, up to the Nyquist frequency
+FREQUENCIES = (np.arange(_RINGS) + 1) / (2 * _RINGS)  # cycles per pixel
+QUANTILES = np.arange(1, 10) / 10  # at which values are cut for their connectivity
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,13 @@ class Statistics:
 
     @classmethod
     def of(cls, image: Array, bins: Bins) -> "Statistics":
+        """Those of one (row, column) image.
+
+            connectivity = Σ n_i² / (Σ n_i)²
+
+        n_i are the sizes in pixels of the bodies of a class, or of the values above a threshold.
+        Pixels are joined along their sides.
+        """
         valid = image[~np.isnan(image)]
         if bins.edges is None or bins.thresholds is None:
             masks = [image == code for code in bins.codes]
@@ -63,7 +70,10 @@ class Statistics:
 
 
 def radial_spectrum(image: Array) -> Array:
-    """The mean power in rings around FREQUENCIES. Holes count as the mean."""
+    """The mean of |Z(f)|² / n in rings around FREQUENCIES, for n valid pixels.
+
+    Z is the transform of the centred image's periodic component. Holes count as the mean.
+    """
     valid = ~np.isnan(image)
     centred = np.where(valid, image - image[valid].sum() / max(valid.sum(), 1), 0)
     power = np.abs(fft.fft2(periodic_component(centred))) ** 2 / max(valid.sum(), 1)

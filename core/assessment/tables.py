@@ -12,7 +12,8 @@ def as_csv(rows: Iterable[Sequence[Cell]]) -> str:
     text = io.StringIO()
     csv.writer(text).writerows([_cell(value) for value in row] for row in rows)
     # Without the byte order mark, Excel garbles accents.
-    return "\ufeff" * (not text.getvalue().isascii()) + text.getvalue()
+    written = text.getvalue()
+    return written if written.isascii() else f"\ufeff{written}"
 
 
 def defined(value: float | None) -> float | None:

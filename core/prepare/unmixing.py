@@ -14,7 +14,13 @@ def are_independent(endmembers: Array) -> bool:
 
 
 def unmix_pixels(image: Array, endmembers: Array) -> tuple[Array, Array]:
-    """Fractions by (class, row, column), and each pixel's RMSE over the bands."""
+    """Each pixel's fractions f, as (class, row, column), and its RMSE over the bands.
+
+        minimise |y - E' f|²   subject to   f ≥ 0   and   Σ f = 1
+
+    y is a pixel of `image`, which is (band, row, column). E are the `endmembers`, as (class, band)
+    in the same units.
+    """
     # Fractions sum to one, so any origin will do; the centre keeps the sums well scaled.
     centre = endmembers.mean(axis=0)
     centred = np.ascontiguousarray(endmembers - centre)
@@ -54,7 +60,12 @@ def _unmix(
 
 @kernel
 def _active_set(gram: Array, scores: Array, shares: Array, members: Array, work: Array) -> None:
-    """Lawson and Hanson's scheme on the simplex, from the nearest endmember."""
+    """Minimises f' G f / 2 - s · f on the simplex, for one pixel. `shares` becomes f.
+
+    G = E E' is `gram`, and s = E y are the `scores`. This is Lawson and Hanson's active-set scheme,
+    from the nearest endmember: the class with the steepest descent enters, and any whose share
+    would fall below zero leaves.
+    """
     count, used = len(scores), 1
     members[0], tolerance = 0, 0.0
     for k in range(count):

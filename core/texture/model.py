@@ -15,22 +15,22 @@ from .operator import Operator
 from .texton import compact_texton, cut_out, raw_texton, smooth_spectrum
 from .torus import Torus, smooth_power
 
-# The coarse image may have this many times the texture's power by chance.
-_CHANCE = 3
-_EXCESS_RADIUS = 5
+# These were chosen by trial.
+_CHANCE = 3  # times the texture's power, which the coarse image may have by chance
+_ROUGHER = 2  # times the reference's power, which the ground may have before any of it is noise
+_EXCESS_RADIUS = 5  # cells, of the kernel that describes the excess
 _SIDE = 4 * _EXCESS_RADIUS + 1  # cells, of the spectra that are compared
-_ROUGHER = 2  # the ground may have this many times the reference's power before any of it is noise
-_NEGLIGIBLE = 3e-5
-_LONGEST_HALO = 48
+_NEGLIGIBLE = 3e-5  # of a cell's largest kriging weight: the halo ends where it has less
+_LONGEST_HALO = 48  # cells
 
 
 @dataclass(frozen=True)
 class TextureModel:
-    """Values are less `means`, over `scales`. `halo` is in cells.
+    """The texture of the standardised bands, (value - mean) / scale. `halo` is in cells.
 
     `contrast` is the coarse image's, as a multiple of the degraded texture's, and `mismatch` the
-    factor by which that varies with direction and frequency. `bends` is what roughness is measured
-    against, in each band.
+    factor by which that varies with direction and frequency. Roughness is measured against each
+    band's `high_pass_powers`.
     """
 
     operator: Operator
@@ -39,7 +39,7 @@ class TextureModel:
     texton: Array
     excess: Array
     noise: Array  # each band's deviation
-    bends: Array
+    high_pass_powers: Array
     halo: int = 0
     contrast: float = 1.0
     mismatch: float = 1.0
@@ -54,7 +54,12 @@ class TextureModel:
         noise: Array | None = None,
         noise_is_estimated: bool = False,
     ) -> "TextureModel":
-        """From samples of the coarse bands. A `window` of zero gives the published model."""
+        """Learns the texton from the `reference`, and compares it with samples of the coarse bands.
+
+        The reference is (band, row, column) on the pixels, and the samples likewise on the cells.
+        `window` is the deviation in pixels of the Gaussian that fades the covariance; zero gives
+        the published model. `noise` is each band's standard deviation, in its units.
+        """
         own = [Moments.of([one[band, None] for one in samples]) for band in range(len(reference))]
         scales = np.maximum(Moments.of([reference]).deviation, [0.1 * m.deviation[0] for m in own])
         scales[scales == 0] = 1
@@ -90,9 +95,13 @@ class TextureModel:
         return expected, smooth
 
     def _without_grain_as_noise(self, spectra: Sequence[Array]) -> "TextureModel":
-        """A fine grain leaves white variation in the cells, which looks like noise until the
-        reference is known. So the noise is at most what the texture does not explain of the
-        cells' power at the highest frequencies."""
+        """A copy whose noise is at most what the texture does not explain.
+
+            noise² ≤ mean(found - 2 expected),   over the frequencies beyond 0.5 cycles a cell
+
+        A fine grain leaves white variation in the cells, which looks like noise until the reference
+        is known.
+        """
         highest = _frequencies() > 0.5
         unexplained = [
             np.mean((found - _ROUGHER * self._expected(band)[0])[highest])
@@ -101,12 +110,21 @@ class TextureModel:
         return replace(self, noise=np.minimum(self.noise, np.sqrt(np.maximum(unexplained, 0))))
 
     def _compared(self, spectra: Sequence[Array]) -> "TextureModel":
-        """Power that the texture cannot explain must not be put into its aliases, as stripes."""
+        """A copy with what the cells' `spectra` show, against those that the texture would give.
+
+            excess power = max(found - 3 expected, 0) / smooth
+            contrast = exp(mean(r)),   mismatch = exp(std(r)),   r = log(found / expected) / 2
+
+        `found` is without the noise, and r runs over the frequencies beyond 0.15 cycles a cell. The
+        excess is kriged smoothly: put into the texture's aliases, it would show as stripes.
+        """
         frequency = _frequencies()
-        excess, logs, bends = [], [], []
+        excess, logs, high_pass_powers = [], [], []
         for band, spectrum in enumerate(spectra):
             expected, smooth = self._expected(band)
-            bends.append(roughness.bend_energy(expected + self.noise[band] ** 2) + 1e-12)
+            high_pass_powers.append(
+                roughness.high_pass_power(expected + self.noise[band] ** 2) + 1e-12
+            )
             found = np.maximum(spectrum - self.noise[band] ** 2, 0.1 * spectrum)
             unexplained = np.maximum(found - _CHANCE * expected, 0) / np.maximum(smooth, 1e-3)
             excess.append(cut_out(np.sqrt(unexplained), _EXCESS_RADIUS))
@@ -117,7 +135,7 @@ class TextureModel:
         return replace(
             self,
             excess=np.array(excess),
-            bends=np.array(bends),
+            high_pass_powers=np.array(high_pass_powers),
             contrast=math.exp(contrast),
             mismatch=math.exp(mismatch),
         )
@@ -152,5 +170,8 @@ def _frequencies() -> Array:
 
 
 def default_window(reference: Array, zoom: int) -> float:
-    """In fine pixels: two cells, or more where the reference is large enough to support it."""
+    """max(2 zoom, min(sqrt(n) / 16, 24))  fine pixels, for a reference of n valid ones.
+
+    That is two cells, or more where the reference is large enough to support it.
+    """
     return max(2 * zoom, min(math.sqrt(np.count_nonzero(~np.isnan(reference[0]))) / 16, 24))

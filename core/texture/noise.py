@@ -16,6 +16,10 @@ _MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
 def white_noise(seed: Sequence[int], pixels: Window, dtype: type) -> Array:
+    """Standard normal values on a window. Pixel (y, x) takes SplitMix64's value number 2³² y + x.
+
+    The value's top 16 bits pick one of as many quantiles.
+    """
     key = np.random.SeedSequence(list(seed)).generate_state(1, np.uint64)
     rows, columns = (np.arange(span.start, span.stop).astype(np.uint64) for span in pixels)
     noise: Array = np.empty(pixels.shape, dtype)

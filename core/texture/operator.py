@@ -49,7 +49,7 @@ class Operator:
         return math.ceil(max(self.weights.shape) / 2 / self.zoom)
 
     def spread(self, shape: tuple[int, int]) -> Array:
-        """The half spectrum of the first cell's weights on a torus of fine pixels."""
+        """The half spectrum of the first cell's weights, on a torus of `shape` fine pixels."""
         return fft.rfft2(wrapped(self.weights, shape, self.first))
 
     def gram(self, cells: Sequence[int], power: Array | float) -> Array:

@@ -1,4 +1,10 @@
-"""Conditional samples: a free texture, plus the kriging of what it misses (eq. 3 and 10)."""
+"""Conditional samples: a free texture, plus the kriging of what it misses.
+
+    sample = u + K (z - A u)
+
+u is a free texture, z the coarse data, A the zoom-out operator, and K the kriging (Pierret and
+Galerne 2024, eq. 3 and 10). Images are standardised, and come one band at a time.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -15,8 +21,8 @@ from .noise import white_noise
 from .operator import Operator
 from .torus import Torus, conjugate_gradients
 
-_EDGE_DRAWS = 32
-_NOISE_FIELDS = 1 << 16  # numbered after the texture's
+_EDGE_DRAWS = 32  # from which the variance near edges and holes is estimated. Chosen by trial
+_NOISE_FIELDS = 1 << 16  # the number of the first band's noise, beyond the texture's own fields
 
 
 @dataclass(frozen=True)
@@ -42,10 +48,12 @@ class Sampler:
         return (self.scene or self.cells).scaled(self.torus.zoom)
 
     def kriging(self) -> Iterator[Array]:
+        """K z:  the mean of the realizations."""
         blank = (np.zeros(self.torus.shape, self.torus.dtype) for _ in self.coarse)
         return self._conditioned(blank, self.coarse)
 
     def sample(self, seed: Sequence[int]) -> Iterator[Array]:
+        """u + K (z + e - A u),  where e is a draw of any noise in the cells."""
         coarse = self.coarse.copy()
         # Data that are known only within their noise vary between realizations.
         for band in np.flatnonzero(self.torus.noise).tolist():
@@ -69,11 +77,15 @@ class Sampler:
         return self._conditioned(iter(textures), coarse)
 
     def variance(self) -> Iterator[Array]:
-        """Exact where all cells around are known. What edges and holes add is sampled."""
+        """The variance of u - K A u at each pixel.
+
+        It is exact where all cells around are known. What edges and holes add is sampled.
+        """
         torus, extra = self.torus, np.zeros((len(self.coarse), *self.pixels.shape), np.float32)
+        zeros = np.where(np.isnan(self.coarse), self.coarse, 0)  # with the same holes
         for draw in range(_EDGE_DRAWS if np.isnan(self.coarse).any() else 0):
             textures = list(self._textures((2**31, draw)))
-            actual = self._conditioned((one.copy() for one in textures), 0 * self.coarse)
+            actual = self._conditioned((one.copy() for one in textures), zeros)
             for band, (texture, innovation) in enumerate(zip(textures, actual, strict=True)):
                 ideal = self._own(texture - torus.krige(band, torus.degrade(texture)))
                 # Box cells at an edge are a subset of the ideal ones, so the cross term is zero.
@@ -89,7 +101,7 @@ class Sampler:
             yield np.maximum(inner + added / _EDGE_DRAWS, 0)
 
     def misfit(self, band: int, image: Array) -> Array:
-        """At the cells of `scene`."""
+        """z - A image,  at the cells of `scene`."""
         return self._own(self.coarse[band], 1) - self._degrade(image)
 
     def _textures(self, seed: Sequence[int]) -> Iterator[Array]:
@@ -129,16 +141,20 @@ class Sampler:
         if self.scene is None:
             return self.torus.degrade(image)
         if self.operator.psf:
-            return Sensor(
-                self.operator.psf, Geometry.of_zoom(self.scene.shape, self.torus.zoom)
-            ).degrade(image)
+            geometry = Geometry.of_zoom(self.scene.shape, self.torus.zoom)
+            return Sensor(self.operator.psf, geometry).degrade(image)
         parts = np.zeros((2, *self.torus.shape), image.dtype)
         self._own(parts)[:] = np.nan_to_num(image), ~np.isnan(image)
         total, cover = self._own(self.torus.degrade(parts), 1)
         return total / np.where(cover >= LEAST_COVER, cover, np.nan)
 
     def _solve_exactly(self, images: Array, coarse: Array, bands: Sequence[int], most: int) -> None:
-        """Add the kriged misfit in place, with the true operator at edges and holes."""
+        """images += G A' (A G A' + noise²)⁻¹ (coarse - A images),  in place.
+
+        G is the covariance within and between these `bands`. A is the true operator, which is cut
+        off at edges and holes. The solver is at most `most` steps of conjugate gradients,
+        preconditioned by the torus's.
+        """
         torus, known = self.torus, ~np.isnan(coarse)
         inside = on_pixels(known if self.scene else np.ones_like(known), torus.zoom).astype(
             torus.dtype

@@ -14,12 +14,17 @@ from ..geostat.variogram_map import pair_sums
 from ..numerics.regression import Moments, mixed
 from ..numerics.tile import Array
 
-_MOST_FIELDS = 8
-_SIGMAS = 2.5
+_MOST_FIELDS = 8  # of noise, that the bands share. It bounds the time and the memory
+_SIGMAS = 2.5  # the texton's radius, in deviations of the window. Chosen by trial
 
 
 def periodic_component(image: Array) -> Array:
-    """The image less the smooth part that makes its opposite edges differ (Moisan 2011)."""
+    """The image less the smooth part s that makes its opposite edges differ (Moisan 2011).
+
+        S(f) = V(f) / (2 cos 2 π f_y + 2 cos 2 π f_x - 4),      S(0) = 0
+
+    S is the transform of s, and V that of an image which holds the jumps across the edges.
+    """
     jumps = np.zeros(image.shape)
     for own, target in ((image, jumps), (image.T, jumps.T)):
         target[0] += own[-1] - own[0]
@@ -31,7 +36,10 @@ def periodic_component(image: Array) -> Array:
 
 
 def raw_texton(reference: Array) -> Array:
-    """As published: the centred reference itself, with one noise field for all bands."""
+    """As published: t = (reference - its mean) / sqrt(n), for n valid pixels.
+
+    All bands share one noise field. A reference without holes is made periodic first.
+    """
     valid = ~np.isnan(reference[0])
     centred = np.nan_to_num(reference - np.nanmean(reference, axis=(1, 2), keepdims=True))
     bands = [periodic_component(band) for band in centred] if valid.all() else centred
@@ -39,9 +47,13 @@ def raw_texton(reference: Array) -> Array:
 
 
 def compact_texton(reference: Array, window: float) -> Array:
-    """The square root of the spectrum, once the covariance is faded by a Gaussian `window`.
+    """A small texton, from a (band, row, column) reference.
 
-    One noise field would tie the bands together at every frequency, so they share up to eight.
+        T(f) = S(f)^(1/2),      S = Fourier transform of C(h) exp(-|h|² / (2 window²))
+
+    C is the matrix of covariances between the reference's principal components at the lag h, and
+    `window` is in pixels. One noise field would tie the bands together at every frequency, so each
+    component has its own, up to eight.
     """
     moments = Moments.of([reference])
     whitening = moments.whitening()[:_MOST_FIELDS]
@@ -64,7 +76,11 @@ def cut_out(spectrum: Array, radius: int) -> Array:
 
 
 def smooth_spectrum(images: Sequence[Array], window: float, side: int) -> Array:
-    """The images' power on a grid of `side`, with the same fading as `compact_texton`."""
+    """The power of (row, column) images at `side` x `side` frequencies, by Blackman and Tukey.
+
+    It is the transform of (variance - semivariance(h)) exp(-|h|² / (2 window²)), so it is faded as
+    in `compact_texton`. `window` is in the images' pixels.
+    """
     lags = (side - 1) // 2
     sums, pairs = sum((pair_sums(image, image, lags) for image in images), np.zeros((2, 1, 1)))
     variance = Moments.of([image[None] for image in images]).covariance[0, 0]

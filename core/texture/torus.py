@@ -1,4 +1,11 @@
-"""The texture model on a periodic grid, where kriging is a convolution (proposition 1)."""
+"""The texture model on a periodic grid, where kriging is a convolution.
+
+    K = G A' (A G A' + noise²)⁻¹
+
+G is the texture's covariance, and A the zoom-out operator (Pierret and Galerne 2024, proposition
+1). On a torus, both factors are products in the Fourier domain. A half spectrum is what `rfft2`
+gives.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -18,9 +25,11 @@ _FLOOR = 1e-9
 
 
 class Torus:
-    """Half spectra by band. Kriging also allows for `excess`: smooth variation that the coarse
-    image has and the texture lacks, given as a kernel on the cells; and for white
-    `noise` in the cells."""
+    """For each band, `gains` is the half spectrum of G A', and `grams` that of A G A' + noise².
+
+    G also holds the `excess`: smooth variation that the coarse image has and the texture lacks,
+    given as a kernel on the cells. `noise` is each band's deviation of white noise in the cells.
+    """
 
     def __init__(
         self,
@@ -50,9 +59,11 @@ class Torus:
             )
 
     def power(self, band: int) -> Array:
+        """Σ |T|²  over the noise fields: the texture's half spectrum, from its texton's."""
         return np.sum(np.abs(self.textons[band]) ** 2, axis=0, dtype=float)
 
     def extra_power(self, band: int) -> Array:
+        """The half spectrum of the excess, interpolated onto the pixels, plus the floor."""
         excess = np.abs(fft.fft2(wrapped(self._excess[band], self.cells))) ** 2 + _FLOOR
         return self.tiled(excess, smooth_power(self.shape, self.zoom)) + _FLOOR
 
@@ -68,18 +79,19 @@ class Torus:
         return product
 
     def texture(self, band: int, noise: Sequence[Array]) -> Array:
-        """From the half spectra of the noise fields."""
+        """u = Σ t * w  over the noise fields w, from their half spectra."""
         total = self.textons[band][0] * noise[0]
         for texton, field in zip(self.textons[band][1:], noise[1:], strict=True):
             _add_product(texton.ravel(), field.ravel(), total.reshape(-1))
         return self._image(total)
 
     def degrade(self, image: Array) -> Array:
+        """A image,  for an array of (..., row, column)."""
         blurred = fft.irfft2(fft.rfft2(image) * self.spread.conj(), self.shape)
         return blurred[..., :: self.zoom, :: self.zoom]
 
     def krige(self, band: int, coarse: Array) -> Array:
-        """The conditional mean, given the cells that are not NaN."""
+        """K coarse:  the conditional mean on the pixels, given the cells that are not NaN."""
         known = ~np.isnan(coarse)
         values = np.where(known, coarse, 0).astype(self.dtype)
         weights = self.whiten(band, values)
@@ -93,6 +105,7 @@ class Torus:
         return self._image(self.tiled(fft.fft2(weights), self.gains[band]))
 
     def whiten(self, band: int, coarse: Array) -> Array:
+        """(A G A' + noise²)⁻¹ coarse,  where all cells are known."""
         return fft.irfft2(fft.rfft2(coarse) / self.grams[band], self.cells)
 
     def kriging_kernel(self, band: int, through: Array | float = 1.0) -> Array:
@@ -101,7 +114,12 @@ class Torus:
         return fft.irfft2(self.tiled(fft.fft2(weights), self.gains[band]), self.shape)
 
     def variance(self, band: int) -> Array:
-        """The innovation's variance at each place in a cell, when all cells are known."""
+        """The variance of u - K (A u + e) at each place in a cell, as (zoom, zoom).
+
+            diag(G - 2 K A G + K (A G A' + noise²) K')
+
+        It holds where all cells are known. Here G is the texture's alone, without the excess.
+        """
         with_cells = self.power(band) * self.spread
         gram = self.at_cells(with_cells * self.spread.conj()) + self.noise[band] ** 2
         twice = 2 * fft.irfft2(with_cells, self.shape) - self.kriging_kernel(band, gram)
@@ -130,23 +148,26 @@ def conjugate_gradients(
     tolerance: float,
     most: int = 2000,
 ) -> Array:
-    """Stops when no residual is above `tolerance` of the largest target."""
+    """Solves multiply(x) = target by preconditioned conjugate gradients.
+
+    It stops when no residual is above `tolerance` of the largest target, or after `most` steps.
+    """
     solution, direction, residual = np.zeros_like(target), np.zeros_like(target), target.copy()
     enough, previous = tolerance * np.abs(target).max(), 1.0
     for _ in range(most):
         checkpoint()
         if np.abs(residual).max() <= enough:
             break
-        guided = precondition(residual)
-        progress = float(np.sum(residual * guided, dtype=float))
-        direction = guided + progress / previous * direction
+        preconditioned = precondition(residual)
+        norm = float(np.sum(residual * preconditioned, dtype=float))
+        direction = preconditioned + norm / previous * direction
         image = multiply(direction)
         curvature = float(np.sum(direction * image, dtype=float))
-        if curvature <= 0 or progress <= 0:
+        if curvature <= 0 or norm <= 0:
             break
-        solution += progress / curvature * direction
-        residual -= progress / curvature * image
-        previous = progress
+        solution += norm / curvature * direction
+        residual -= norm / curvature * image
+        previous = norm
     return solution
 
 

@@ -12,7 +12,7 @@ from ...raster.source import Source
 from ...raster.stack import Stack
 from ..ensemble_scores import Tally
 
-_VALUES = 4_000_000  # in one window
+_VALUES = 4_000_000  # in one window. It bounds the memory
 
 
 def tally(run: Run, drawn: Source, truth: Source, is_map: bool) -> Tally | None:

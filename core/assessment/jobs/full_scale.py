@@ -27,7 +27,18 @@ from ..image_quality import (
 def without_reference(
     run: Run, scene: Scene, psfs: Sequence[Psf] | None
 ) -> dict[str, Array | float]:
-    """The fine stack is the image, then PAN. Only the user's `psfs` count, not the image's tag."""
+    """The measures that need no truth. The scene's fine stack is the image, then PAN.
+
+        D_lambda      = mean |Q(F_a, F_b) - Q(z_a, z_b)|,   over the pairs of bands
+        D_s           = mean |Q(F_b, P) - Q(z_b, H P)|,     over the bands
+        QNR           = (1 - D_lambda) (1 - D_s)            (Alparone et al. 2008)
+        D_lambda_Khan = 1 - Q2n(H F, z)                     (Khan et al. 2009)
+        HQNR          = (1 - D_lambda_Khan) (1 - D_s)
+        D_rho         = 1 - mean local correlation of F_b with P
+
+    F is the image, z the coarse bands, P is PAN, and H degrades. Each Q is a mean over blocks. Only
+    the user's `psfs` count, not the image's tag.
+    """
     bands, group = len(scene.bands), scene.groups[0]
     if len(scene.fine.bands) > bands + 1 or len(scene.groups) > 1:
         raise FinescaleError(
@@ -60,14 +71,14 @@ def without_reference(
 def _totals(
     scene: Scene, psfs: Sequence[Psf], pan_psf: Psf, block: int, cells: Window
 ) -> tuple[Array, Array, Array]:
-    """Sums, then counts: of the change of Q between bands with scale (Alparone et al. 2008), of the
-    degraded image's Q2n (Khan et al. 2009), and of each band's local correlation with PAN."""
+    """For some cells, sums and then counts of the three kinds of term in `without_reference`.
+
+    They are each Q's change with scale, the degraded image's Q2n, and the local correlations.
+    """
     whole = scene.groups[0].geometry
     geometry = whole.seeing(cells, math.ceil(max(psf.reach for psf in psfs)) + 1)
-    fine, coarse = (
-        scene.fine.read(geometry.pixels, np.float64),
-        scene.groups[0].coarse.read(cells, np.float64),
-    )
+    fine = scene.fine.read(geometry.pixels, np.float64)
+    coarse = scene.groups[0].coarse.read(cells, np.float64)
     edges = [np.arange(0, size + block, block).clip(0, size).tolist() for size in cells.shape]
     rows, columns = (
         np.searchsorted(axis.pixel_centres(), np.add(axis.cells.start, edge)).tolist()

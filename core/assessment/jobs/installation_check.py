@@ -19,7 +19,8 @@ def checkinstall(feedback: Feedback) -> Checked:
         if package.problem:
             problems.append(f"{package.name} {package.problem}")
         else:
-            old = f", older than the oldest tested ({REQUIRED[package.name]})" * package.is_old
+            oldest = REQUIRED[package.name]
+            old = f", older than the oldest tested ({oldest})" if package.is_old else ""
             feedback.info(f"{package.name} {package.version}{old}")
     feedback.info(f"Dask (optional): {'found' if has_dask() else 'not installed'}")
     for path in private_folder.installations()[-1:]:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from ...engine.runner import Run
+from ...numerics.filters import with_holes_of
 from ...numerics.tile import Array, Window
 from ...raster.stack import Stack
 from ..image_quality import quotient
@@ -14,7 +15,13 @@ _NINETY_PERCENT = 1.645  # deviations of a normal distribution
 
 
 def coverage(run: Run, stack: Stack, border: int) -> dict[str, Array | float]:
-    """The stack is the image, the reference and the variance. An empty variance holds nothing."""
+    """How well each band's variance describes its errors e. An empty variance holds nothing.
+
+        coverage = the percentage of the pixels with |e| ≤ 1.645 sqrt(variance)
+        error_ratio = sqrt(Σ variance / Σ e²)
+
+    The stack is the image, the reference and the variance.
+    """
     area = Window(*(range(border, size - border) for size in stack.grid.shape))
     windows = list(area.split(max(64, 2048 // math.isqrt(len(stack.bands)))))
     count, held, expected, real = np.sum(
@@ -32,7 +39,7 @@ def _sums(stack: Stack, window: Window) -> Array:
     parts = (
         ~np.isnan(squares),
         squares <= _NINETY_PERCENT**2 * variance,
-        variance + 0 * squares,
+        with_holes_of(variance, squares),
         squares,
     )
     return np.nansum(parts, axis=(2, 3))

@@ -17,7 +17,7 @@ from ...geostat.psf import BOX, Psf
 from ...geostat.sensor import Sensor
 from ...inputs.fractions import Fractions
 from ...inputs.training import read_training
-from ...numerics.filters import busiest_crop
+from ...numerics.filters import busiest_crop, with_holes_of
 from ...numerics.tile import Array, indicator
 from ...raster.legend import Legend, codes_in, recorded_codes
 from ...raster.scene import Scene, common_stack
@@ -35,9 +35,12 @@ from ..tables import Cell, defined
 from .calibration import tally
 from .perceptual import black_and_white, lpips, read_network
 
-_SIDE, _MOST_ASSESSED, _SHOWN = 1024, 100, 6
+_SIDE = 1024  # pixels each way, of the square that is assessed
+_MOST_ASSESSED = 100  # realizations
 _MOST_FOR_LPIPS = 10  # realizations
-_TRAINING, _TRUTH = "training image", "truth"
+_SHOWN = 6  # realizations
+_TRAINING = "training image"
+_TRUTH = "truth"
 
 
 def assesssimulation(
@@ -55,16 +58,13 @@ def assesssimulation(
         raise FinescaleError("LPIPS is a distance from the truth. Give REFERENCE too.")
     with Run() as run:
         network = read_network(run, lpips_weights)
-        source, examples = (
-            run.open("simulation", simulation, False)[0],
-            run.open("training", training, False),
-        )
+        source = run.open("simulation", simulation, False)[0]
+        examples = run.open("training", training, False)
         inputs = run.open("coarse", coarse, False) if coarse else []
         truths = run.open("reference", reference, False) if reference else []
         page = run.create_text(output)
-        recorded = source.tags.get(
-            "FINESCALE_VARIABLE", "categorical" * bool(source.bands[0].palette)
-        )
+        by_palette = "categorical" if source.bands[0].palette else "continuous"
+        recorded = source.tags.get("FINESCALE_VARIABLE", by_palette)
         is_map = (recorded if variable == "auto" else variable) == "categorical"
         bands = 1 if is_map else _bands_per_realization(source, examples)
         if is_map and network:
@@ -81,10 +81,7 @@ def assesssimulation(
             codes = codes_in(
                 realizations.read(0), source.label, codes_in(target, examples[0].label)
             )
-            legend, bins = (
-                Legend.of_map(codes, source.bands[0]),
-                Bins(lags, tuple(codes)),
-            )
+            legend, bins = Legend.of_map(codes, source.bands[0]), Bins(lags, tuple(codes))
         others = {name: Statistics.of(image[band - 1], bins) for name, image in known.items()}
         summary = _Summary.of(run, realizations, bins)
         wanted = realizations.coarse(run, bins.codes) if inputs else None
@@ -155,7 +152,8 @@ class _Realizations:
             )
         shares = Fractions.read(run, self._scene.without_covariates(), False).normalise(cells)
         by_code = dict(zip(own or codes, shares, strict=True))
-        return np.array([by_code.get(code, 0 * shares[0]) for code in codes])
+        absent = with_holes_of(np.zeros_like(shares[0]), shares[0])
+        return np.array([by_code.get(code, absent) for code in codes])
 
 
 @dataclass(frozen=True)
@@ -176,7 +174,7 @@ class _Summary:
             summary.statistics.append(statistics)
             summary.degraded.append(degraded)
             if previous is not None and bins.codes:
-                summary.differences.append(band_mean((image != previous) + 0 * image))
+                summary.differences.append(band_mean(with_holes_of(image != previous, image)))
             elif previous is not None:
                 spread = np.nanstd(image) or 1
                 summary.differences.append(band_mean((image - previous) ** 2) ** 0.5 / spread)

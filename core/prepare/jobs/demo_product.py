@@ -14,9 +14,14 @@ from ...raster.grid import Grid
 from ..demo.landscape import Landscape
 
 _NAME = "DEMO_LC08_L1TP"
-_REFLECTANCE, _RADIANCE = (2e-5, -0.1), (3.342e-4, 0.1)
-_K1, _K2 = 774.89, 1321.08  # of band 10
-_CLEAR, _NOISE = 21824, 6
+# As in Landsat 8's metadata: the factor and the offset from stored numbers.
+_REFLECTANCE = (2e-5, -0.1)
+_RADIANCE = (3.342e-4, 0.1)  # of band 10, to W / (m² sr µm)
+# Band 10's constants in Planck's law:  radiance = K1 / (exp(K2 / temperature) - 1).
+_K1 = 774.89  # W / (m² sr µm)
+_K2 = 1321.08  # kelvin
+_CLEAR = 21824  # QA_PIXEL's code for clear land
+_NOISE = 6  # stored numbers: a deviation that looks plausible
 
 
 def write_product(

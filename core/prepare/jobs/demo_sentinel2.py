@@ -20,7 +20,9 @@ _CENTRES = {
     "B8A": 865, "B09": 945, "B10": 1375, "B11": 1610, "B12": 2190,
 }  # fmt: skip
 _KNOWN = (490, 560, 665, 800, 1610, 2190)
-_OFFSET, _NOISE, _VEGETATION = 1000, 6, 4
+_OFFSET = 1000  # stored numbers, as in products since 2022
+_NOISE = 6  # stored numbers: a deviation that looks plausible
+_VEGETATION = 4  # its code in the scene classification
 _SHIFT = 0.3  # of one band from another, in the landscape's pixels
 
 
@@ -41,7 +43,7 @@ def write_sentinel2(
             mtf, (metres, _) = known
             weights = [np.interp(centre, _KNOWN, one) for one in np.eye(len(_KNOWN))]
             truth = np.tensordot(weights, land.reflectance[:, :side, :side], 1)[None]
-            down, across = rng.normal(0, _SHIFT, 2) * (metres > 10)
+            down, across = rng.normal(0, _SHIFT if metres > 10 else 0, 2)
             camera = Camera(Psf("gaussian", mtf), _NOISE, (down, across))
             images[f"{name}_{metres:.0f}m"] = camera.image(truth, int(metres) // 5, rng) + _OFFSET
     for name, image in images.items():

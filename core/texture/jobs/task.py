@@ -24,6 +24,8 @@ from ..roughness import local_roughness
 from ..sampler import Sampler
 from ..torus import Torus
 
+_TOLERANCE = 2e-5  # of a band's deviation: how far bounding may move a cell
+
 
 @dataclass(frozen=True)
 class TextureTask:
@@ -46,7 +48,8 @@ class TextureTask:
         cells, zoom = self.scene.groups[0].geometry.cells.shape, self.model.operator.zoom
         if self.periodic:
             return self.model.torus(cells, np.float64)
-        spanned = -(-self.side // zoom) + bool(self.side % zoom)
+        # A window that is no whole number of cells may straddle one more.
+        spanned = math.ceil(self.side / zoom) + (1 if self.side % zoom else 0)
         rows, columns = (next_fast_len(min(n, spanned) + 2 * self.model.halo) for n in cells)
         return self.model.torus((rows, columns), np.float64 if self.iterations else np.float32)
 
@@ -86,7 +89,7 @@ class TextureTask:
         bands, zoom = len(self.model.means), self.model.operator.zoom
         if self.method:
             return iterative.bytes_needed(bands, self.scene.grid.shape, zoom)
-        planes = 10 + 2 * bands + 4 * bands * ("variance" in self.layouts)
+        planes = 10 + 2 * bands + (4 * bands if "variance" in self.layouts else 0)
         return 4 * planes * (side + 2 * self.model.halo * zoom) ** 2
 
     def _sampler(self, window: Window) -> Sampler:
@@ -100,7 +103,11 @@ class TextureTask:
         coarse[(slice(None), *covered.within(cells))] = ((values.T - model.means) / model.scales).T
         scene = None if self.periodic else covered
         zoom = self.torus.zoom
-        roughness = local_roughness(coarse, model.bends, zoom) if self.follows_roughness else None
+        roughness = (
+            local_roughness(coarse, model.high_pass_powers, zoom)
+            if self.follows_roughness
+            else None
+        )
         return Sampler(self.torus, model.operator, coarse, cells, scene, self.iterations, roughness)
 
     def _bound(self, sampler: Sampler, band: int, image: Array) -> None:
@@ -113,7 +120,9 @@ class TextureTask:
                 model.operator.psf, Geometry.of_zoom(sampler.scene.shape, self.torus.zoom)
             )
             rounding = encoding.step(bands[band]) / 4 / model.scales[band]
-            make_bounded(image, sensor, (low, high), max(2e-5, rounding), model.noise[band] > 0)
+            make_bounded(
+                image, sensor, (low, high), max(_TOLERANCE, rounding), model.noise[band] > 0
+            )
         elif limits != UNBOUNDED:
             np.clip(image, low, high, out=image)
 
