@@ -20,6 +20,7 @@ SUITES = (
     "unmixing",
     "simulation",
     "texture",
+    "priors",
 )
 
 

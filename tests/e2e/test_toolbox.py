@@ -40,13 +40,14 @@ from support import (
 
 TEMPORARY = "TEMPORARY_OUTPUT"
 INPUTS = {name: f"{name.lower()}.tif" for name in ("COARSE", "FINE", "FRACTIONS", "MAP")}
-INPUTS |= dict.fromkeys(("TRAINING", "REFERENCE", "IMAGE", "SIMULATION"), "truth.tif")
+INPUTS |= dict.fromkeys(("TRAINING", "REFERENCE", "IMAGE", "SIMULATION", "TRUTH"), "truth.tif")
 FURTHER = {
     "disaggregate": {"ZONES": "zones.geojson", "FIELD": "value"},
     "unmix": {"ENDMEMBERS": "table.csv"},
     "assessimage": {"COARSE": ["coarse.tif"]},
     "assessmap": {"REFERENCE": "map.tif"},
     "comparemapping": {"REFERENCE": "map.tif", "METHODS": ["spmrbf"]},
+    "comparesimulation": {"METHODS": ["gaussiansr"]},
 }
 
 
@@ -193,7 +194,7 @@ def test_polygons_and_points_reach_their_jobs(run, inputs):
 
 
 def test_an_area_takes_the_selected_features(run, inputs):
-    corners = ((5, 5), (75, 5), (75, 115), (5, 115), (5, 5))
+    corners = ((5, 5), (75, 5), (5, 115), (75, 115), (5, 5))  # a bow tie, which QGIS calls invalid
     rings = (",".join(f"{LEFT + x + east} {TOP - y}" for x, y in corners) for east in (0, 400))
     layer = layer_of("Polygon", [(1, f"POLYGON(({ring}))") for ring in rings])
     QgsProject.instance().addMapLayer(layer)

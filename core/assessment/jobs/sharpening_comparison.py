@@ -24,16 +24,16 @@ from ...sharpening.classical import tools as classical
 from ..method_names import in_words
 from ..pictures import stretch_like
 from ..report import Report
-from ..results import Comparison, ImageScores
+from ..results import AssessImage, Comparison, ImageScores
 from ..tables import Cell, as_csv
-from ..tools import assessimage
 from .full_scale_trial import COLUMNS as FULL_SCALE
 from .full_scale_trial import FullScaleTrial
+from .perceptual import read_network
 
 _CUBIC = "cubic interpolation"
-_FEWEST_CELLS = 4
+_FEWEST_CELLS = 4  # each way, after degrading once more
 _COLUMNS = ("ERGAS", "RMSE", "SAM", "CC", "UIQI", "Q2N", "SSIM", "PSNR", "COHERENCE_ERROR")
-_CROP = 132
+_CROP = 132  # pixels each way, that the report shows
 _PART = 1024  # fine pixels that are read at once, each way
 
 
@@ -50,12 +50,15 @@ def comparesharpening(
     fine: Inputs,
     output: FilePath,
     methods: Mapping[str, Callable[..., object]],
+    assess: AssessImage,
     psf: str,
     mtf: NumberList | None,
     size: int,
     table: FilePath | None,
+    lpips_weights: FilePath | None,
 ) -> Comparison:
     with Run() as run, scratch_folder(run.feedback) as scratch:
+        read_network(run, lpips_weights)  # so that a bad file is refused at once
         scene = Scene.of_pair(run.open("coarse", coarse), run.open("fine", fine), run.feedback)
         page, csv = run.create_text(output), run.create_text(table) if table else None
         if len(scene.groups) > 1:
@@ -70,10 +73,9 @@ def comparesharpening(
         # Memory grows with the bands, so a hyperspectral cube gets a smaller crop.
         size = min(size, math.isqrt((1 << 24) // (len(scene.bands) + len(scene.fine.bands))))
         cells = fullest_crop(run, group.coarse, size)
-        trial, real = (
-            _Trial(run, scratch, scene, cells, sensor),
-            FullScaleTrial(scratch, scene, cells),
-        )
+        with_lpips = partial(assess, lpips_weights=lpips_weights)
+        trial = _Trial(run, scratch, scene, cells, sensor, with_lpips)
+        real = FullScaleTrial(scratch, scene, cells, assess)
         entries = [trial.interpolate()]
         for number, (name, job) in enumerate(methods.items(), start=1):
             entries.append(trial.attempt(name, job))
@@ -83,9 +85,10 @@ def comparesharpening(
         measure = "ergas" if trial.is_positive else "rmse"
         entries.sort(key=lambda entry: getattr(entry.scores, measure))
         scores = tuple(getattr(entry.scores, measure) for entry in entries)
-        rows: list[list[Cell]] = [["rank", "method", *_COLUMNS, "seconds", *FULL_SCALE]]
+        columns = (*_COLUMNS, "LPIPS") if lpips_weights else _COLUMNS
+        rows: list[list[Cell]] = [["rank", "method", *columns, "seconds", *FULL_SCALE]]
         for rank, entry in enumerate(entries, start=1):
-            measured = (getattr(entry.scores, column.lower()) for column in _COLUMNS)
+            measured = (getattr(entry.scores, column.lower()) for column in columns)
             full = real.scores.get(entry.method, [None] * len(FULL_SCALE))
             rows.append([rank, entry.method, *measured, entry.seconds, *full])
             line = f"{rank}. {entry.method}: {measure.upper()} {scores[rank - 1]:.4g}"
@@ -106,8 +109,15 @@ class _Trial:
     """A crop of the scene, one scale down, as files that the ordinary jobs can read."""
 
     def __init__(
-        self, run: Run, scratch: Scratch, scene: Scene, cells: Window, sensor: SensorModel
+        self,
+        run: Run,
+        scratch: Scratch,
+        scene: Scene,
+        cells: Window,
+        sensor: SensorModel,
+        assess: AssessImage,
     ) -> None:
+        self._assess = assess
         group, self._scratch, self.psfs = scene.groups[0], scratch, sensor.stated
         counts = [int(len(s) / a.ratio + 0.01) for s, a in zip(cells, group.geometry, strict=True)]
         if min(counts) < _FEWEST_CELLS:
@@ -156,7 +166,7 @@ class _Trial:
         return replace(self._scored(name, path), seconds=round(seconds, 2))
 
     def _scored(self, name: str, path: Path) -> _Entry:
-        scores = assessimage(
+        scores = self._assess(
             path,
             reference=self._reference,
             coarse=self._coarse,
@@ -222,7 +232,7 @@ def _report(
     report.heading(f"Ranking by {measure.upper()}")
     report.table([[row[0], in_words(str(row[1])), *row[2:]] for row in rows])
     report.paragraph(
-        "Lower is better for ERGAS, RMSE, SAM (degrees) and the coherence error, which is the "
+        "Lower is better for ERGAS, RMSE, SAM (degrees), LPIPS and the coherence error, the "
         "largest misfit to the coarse input as a share of its range, under a PSF that the methods "
         "were not told. Higher is better for the rest, up to the seconds; the last three "
         "columns are measured at full scale. "

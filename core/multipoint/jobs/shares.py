@@ -46,7 +46,9 @@ def read_shares(
         _check_known(own, cells, codes, stack.label)
         legend = _joined(own, codes, style)
         return Variable(Classes(legend), *[_widened(cells, legend)] * 2)
-    fractions = Fractions.read(run, scene.without_covariates(), may_leave_other=False)
+    fractions = Fractions.read(
+        run, scene.without_covariates(), may_leave_other=False, named=bool(given)
+    )
     own = fractions.legend(given)
     if not (given or recorded_codes(scene.bands)):
         if len(codes) != len(own.codes):

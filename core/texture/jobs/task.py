@@ -1,4 +1,4 @@
-"""Draws Gaussian textures window by window, and writes them."""
+"""Draws textures window by window, and writes them."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,15 +18,18 @@ from ...numerics.tile import Array, Geometry, Window
 from ...raster.encoding import Encoding
 from ...raster.scene import Scene
 from ...raster.writer import Writer
+from .. import iterative
 from ..model import TextureModel
 from ..roughness import local_roughness
 from ..sampler import Sampler
 from ..torus import Torus
 
+_TOLERANCE = 2e-5  # of a band's deviation: how far bounding may move a cell
+
 
 @dataclass(frozen=True)
 class TextureTask:
-    """One realization of one window of at most `side` pixels."""
+    """One realization of one window of at most `side` pixels. Without a `method` it is Gaussian."""
 
     scene: Scene
     model: TextureModel
@@ -37,6 +40,7 @@ class TextureTask:
     iterations: int | None
     side: int
     follows_roughness: bool
+    method: iterative.Method | None = None
 
     @cached_property
     def torus(self) -> Torus:
@@ -44,14 +48,19 @@ class TextureTask:
         cells, zoom = self.scene.groups[0].geometry.cells.shape, self.model.operator.zoom
         if self.periodic:
             return self.model.torus(cells, np.float64)
-        spanned = -(-self.side // zoom) + bool(self.side % zoom)
+        # A window that is no whole number of cells may straddle one more.
+        spanned = math.ceil(self.side / zoom) + (1 if self.side % zoom else 0)
         rows, columns = (next_fast_len(min(n, spanned) + 2 * self.model.halo) for n in cells)
         return self.model.torus((rows, columns), np.float64 if self.iterations else np.float32)
 
     def __call__(self, piece: tuple[Window, int]) -> tuple[dict[str, Array], list[Misfit]]:
         (window, number), model = piece, self.model
         sampler = self._sampler(window)
-        images: dict[str, Iterable[Array]] = {"output": sampler.sample((self.seed, number))}
+        seed = self.seed, number
+        drawn = (
+            iterative.sample(self.method, sampler, seed) if self.method else sampler.sample(seed)
+        )
+        images: dict[str, Iterable[Array]] = {"output": drawn}
         if "innovation" in self.layouts or ("kriging" in self.layouts and number == 0):
             images["kriging"] = sampler.kriging()
         if "variance" in self.layouts and number == 0:
@@ -78,7 +87,9 @@ class TextureTask:
 
     def bytes_needed(self, side: int) -> float:
         bands, zoom = len(self.model.means), self.model.operator.zoom
-        planes = 10 + 2 * bands + 4 * bands * ("variance" in self.layouts)
+        if self.method:
+            return iterative.bytes_needed(bands, self.scene.grid.shape, zoom)
+        planes = 10 + 2 * bands + (4 * bands if "variance" in self.layouts else 0)
         return 4 * planes * (side + 2 * self.model.halo * zoom) ** 2
 
     def _sampler(self, window: Window) -> Sampler:
@@ -92,7 +103,11 @@ class TextureTask:
         coarse[(slice(None), *covered.within(cells))] = ((values.T - model.means) / model.scales).T
         scene = None if self.periodic else covered
         zoom = self.torus.zoom
-        roughness = local_roughness(coarse, model.bends, zoom) if self.follows_roughness else None
+        roughness = (
+            local_roughness(coarse, model.high_pass_powers, zoom)
+            if self.follows_roughness
+            else None
+        )
         return Sampler(self.torus, model.operator, coarse, cells, scene, self.iterations, roughness)
 
     def _bound(self, sampler: Sampler, band: int, image: Array) -> None:
@@ -105,7 +120,9 @@ class TextureTask:
                 model.operator.psf, Geometry.of_zoom(sampler.scene.shape, self.torus.zoom)
             )
             rounding = encoding.step(bands[band]) / 4 / model.scales[band]
-            make_bounded(image, sensor, (low, high), max(2e-5, rounding), model.noise[band] > 0)
+            make_bounded(
+                image, sensor, (low, high), max(_TOLERANCE, rounding), model.noise[band] > 0
+            )
         elif limits != UNBOUNDED:
             np.clip(image, low, high, out=image)
 
@@ -138,12 +155,13 @@ class TextureTask:
 def write_textures(run: Run, task: TextureTask, writers: Mapping[str, Writer], count: int) -> float:
     """Returns the largest misfit, as a share of its band's range."""
     scene = task.scene
-    if not (task.periodic or task.iterations):
+    if not (task.periodic or task.iterations or task.method):
         task = replace(task, side=min(run.tile_size(task.bytes_needed), task.widest))
     windows = list(scene.grid.window.split(task.side))
     pieces = [(window, number) for number in range(count) for window in windows]
     totals = [Misfit() for _ in scene.bands]
-    results = run.map(task, pieces, 0.99, task.bytes_needed(task.side))
+    needed = task.bytes_needed(task.side)
+    results = run.map(task, pieces, 0.99, needed, stage="Drawing the realizations")
     for (window, number), (stored, misfits) in zip(pieces, results, strict=True):
         for name, values in stored.items():
             writers[name].write(window, values, number * len(scene.bands))
