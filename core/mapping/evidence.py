@@ -5,12 +5,14 @@ from functools import reduce
 import numpy as np
 
 from ..numerics.filters import blurred
-from ..numerics.tile import Array
+from ..numerics.tile import Array, on_pixels
 from .probabilities import RESCALINGS, blur_sigma, rescale
 
 _DOUBT = np.float32(0.02)  # lets the evidence overrule a probability of zero
 # The share of a cell in doubt at which its fractions give way by half. Tuned on unmixed images.
 _UNSURE = np.float32(0.02)
+_UNKNOWN = np.float32(0.2)  # and that at which its detail does
+_POOLING = 0.6  # a deviation, in cells
 
 
 def weigh_evidence(
@@ -37,6 +39,18 @@ def give_way(
     error = (doubt.sum(axis=0) / 2) ** 2
     give = weight * error / (error + _UNSURE**2)
     return fractions + give * (cell_means(posterior, fractions.shape[1:]) - fractions)
+
+
+def pool_unknown(values: Array, doubt: Array) -> Array:
+    """Blurs the probabilities in place, by  e⁴ / (e⁴ + unknown⁴). Returns their new fractions.
+
+    Where fractions say little, an image's grain would otherwise become specks.
+    """
+    zoom, error = values.shape[1] // doubt.shape[1], (doubt.sum(axis=0) / 2) ** 4
+    weights = on_pixels(error / (error + _UNKNOWN**4), zoom)
+    for own in values:
+        own += weights * (blurred(own, _POOLING * zoom) - own)
+    return cell_means(values, doubt.shape[1:])
 
 
 def cell_means(values: Array, shape: tuple[int, ...]) -> Array:

@@ -13,7 +13,7 @@ from ..numerics.tile import Array, Tile, Window, cut, on_pixels, patches, pooled
 from . import order, shapes
 from .appearance import Appearance
 from .decision import favour_for_totals, within_doubt
-from .evidence import give_way, weigh_evidence
+from .evidence import give_way, pool_unknown, weigh_evidence
 from .older_map import OlderMap
 from .order import Order
 from .probabilities import RESCALINGS, class_affinity
@@ -105,7 +105,8 @@ class Spm:
 
     @property
     def _margin(self) -> int:
-        return _MARGIN * (bool(self.older) + bool(self.appearance))
+        pools = bool(self.appearance) and not self.cleaner.flaws.exact
+        return _MARGIN * (bool(self.older) + bool(self.appearance) + pools)
 
     @property
     def _fine_halo(self) -> int:
@@ -142,6 +143,8 @@ class Spm:
             if self.order:  # it says where a class lies, and nothing of how much there is
                 likelihoods *= self.order.likelihoods(self._image(near), zoom)
             weigh_evidence(values, moved, likelihoods, order.ROUNDS if self.order else RESCALINGS)
+            if not exact:
+                moved = pool_unknown(values, state.doubt)
         fractions = cut(fractions, cells, core)
         if not exact:
             fractions = np.where(np.isnan(fractions), np.nan, cut(moved, part, core))
