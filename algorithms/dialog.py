@@ -46,6 +46,8 @@ def _name_chosen_layers(algorithm: QgsProcessingAlgorithm, panel: Any) -> None:
         if parameter.type() == "multilayer":
             wrapper = panel.wrappers[parameter.name()]
             if line := wrapper.wrappedWidget().findChild(QLineEdit):
+                line.setReadOnly(True)
+                line.setEnabled(True)  # QGIS 3.22 greys it out
                 wrapper.widgetValueHasChanged.connect(partial(_show_names, line))
                 _show_names(line, wrapper)
 

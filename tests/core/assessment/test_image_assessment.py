@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from skimage import metrics
 
 from finescale.core import jobs
+from finescale.core.base.layer import Layer
 from support import block_mean, field, files_here, opened, read, scene, write, write_pair
 
 
@@ -136,16 +137,16 @@ def test_mismatched_bands_are_refused():
 
 def test_the_comparison_follows_walds_protocol_in_one_safe_page():
     write_pair((48, 48), zoom=2)
-    Path("coarse.tif").rename("<script>.tif")
+    coarse = Layer("coarse.tif", "<script>")
     result = jobs.comparesharpening(
-        "<script>.tif", "fine.tif", "report.html", methods="gs,atprk", psf="box", table="t.csv"
+        coarse, "fine.tif", "report.html", methods="gs,atprk", psf="box", table="t.csv"
     )
-    write("low.tif", block_mean(read("<script>.tif"), 2), 40)
+    write("low.tif", block_mean(read("coarse.tif"), 2), 40)
     jobs.gs("low.tif", write("pan.tif", block_mean(read("fine.tif"), 2), 20), "gs.tif")
-    expected = jobs.assessimage("gs.tif", reference="<script>.tif", ratio=2, border=3).ergas
+    expected = jobs.assessimage("gs.tif", reference="coarse.tif", ratio=2, border=3).ergas
     assert result.scores[result.ranking.index("gs")] == pytest.approx(expected, rel=1e-4)
     assert result.best_method == "atprk"
-    page = Path("report.html").read_text()
+    page = Path("report.html").read_text("utf-8")
     assert page.count("<script>") == 1  # the slider's own
     assert "&lt;script&gt;" in page
     assert set(re.findall(r'src="(.{10})', page)) == {"data:image"}
