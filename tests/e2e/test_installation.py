@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import qgis
 
 from finescale.core.base.version import VERSION
 from finescale.core.setup.requirements import REQUIRED
@@ -32,7 +33,8 @@ def unzipped(tmp_path):
     """A profile with the ZIP in it, unpacked by QGIS's own installer."""
     profile = Profile(tmp_path / "profile", plugin=None)
     command = [sys.executable, "-c", INSTALL_FROM_ZIP, write_zip(tmp_path), profile.plugins]
-    subprocess.run(command, check=True, env=profile.environment)
+    bindings = {"PYTHONPATH": str(Path(qgis.__file__).parents[1])}  # conda keeps them apart
+    subprocess.run(command, check=True, env=profile.environment | bindings)
     return profile
 
 

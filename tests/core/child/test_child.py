@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from finescale.core import jobs
 from finescale.core.base.layer import Area, Features, Layer
-from finescale.core.child.keeper import Keeper
+from finescale.core.child.keeper import KEEPER, Keeper
 from finescale.core.child.messages import decoded, encoded
 from finescale.core.setup import interpreters, private_folder
 from scripts.loopback import wait_until
@@ -30,6 +30,7 @@ JOB = ("atprk", {**FILES, "tile_size": 64})
 def keeper():
     write_pair((60, 60))
     Path("out.tif").write_text("older")
+    KEEPER.dismiss()  # a child of QGIS, if its tests ran in this process
     keeper = Keeper()
     yield keeper
     keeper.dismiss()
