@@ -69,6 +69,7 @@ def test_the_zip_meets_the_plugin_repositorys_rules(tmp_path):
         ".md",
         ".txt",
         ".model3",
+        ".cff",
         "",
     }
     assert metadata["general"]["version"] == VERSION
