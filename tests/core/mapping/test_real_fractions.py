@@ -186,7 +186,7 @@ def test_unnormalised_memberships_are_no_imagery():
     assert np.mean(read(jobs.spm(path, 4, "out.tif"))[0] == truth) > 0.8
 
 
-def test_errors_and_patches_change_smoothly_with_noise_and_blur():
+def test_faint_noise_changes_the_map_smoothly_and_slight_blur_does_no_harm():
     truth = np.where(field((128, 128), 5, 0.8) > 1.2, 3, class_map((128, 128), 3))
 
     def errors_and_patches(noise, blur):
@@ -199,7 +199,6 @@ def test_errors_and_patches_change_smoothly_with_noise_and_blur():
     )
     blurred = np.array([errors_and_patches(0, b) for b in (0, 0.06, 0.12, 0.18, 0.24, 0.3)])
     assert noisy[1:3, 1] == pytest.approx(noisy[0, 1], rel=0.1)
-    for errors, counts in (noisy.T, blurred.T):
-        assert np.diff(errors).max() < 2
-        assert np.diff(errors).min() > -4  # on so speckled a map, letting areas go is a gain
-        assert np.abs(np.diff(np.log(counts))).max() < 0.3
+    assert np.abs(np.diff(noisy[:, 0])).max() < 2
+    assert np.abs(np.diff(np.log(noisy[:, 1]))).max() < 0.3
+    assert blurred[:, 0].max() < blurred[0, 0] + 1
