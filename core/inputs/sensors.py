@@ -73,15 +73,10 @@ class SensorChoice:
         sensor = _recognised(group.coarse)
         return not self.totals and is_imagery(group, bool(sensor and sensor.colours))
 
-    def settle(
-        self,
-        run: Run,
-        scene: Scene,
-        group: Group,
-        tiles: Sequence[Tile],
-        slopes: SlopePrior | None = None,
-    ) -> Findings:
-        """Under exact coherence, the model that comes back has no restoration."""
+    def known(
+        self, run: Run, scene: Scene, group: Group, slopes: SlopePrior | None = None
+    ) -> Known:
+        """What the user and the sensor's maker state."""
         known = Known(
             self.is_imagery(group),
             self.psfs(scene, group),
@@ -96,6 +91,18 @@ class SensorChoice:
             run.feedback.info(
                 f"Sensor: {sensor.name}, by its names or its grid. Known MTF: {mtfs}."
             )
+        return known
+
+    def settle(
+        self,
+        run: Run,
+        scene: Scene,
+        group: Group,
+        tiles: Sequence[Tile],
+        slopes: SlopePrior | None = None,
+    ) -> Findings:
+        """Under exact coherence, the model that comes back has no restoration."""
+        known = self.known(run, scene, group, slopes)
         found = run.call(partial(fit_sensor, tiles, known), 0, stage="Fitting the sensor")
         if not self.totals:
             report_findings(run, group, found, known, group is scene.groups[0])

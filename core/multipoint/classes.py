@@ -1,7 +1,9 @@
 """Simulates classes. From large patches to small, voting alternates with a pull toward the data."""
 
-import itertools
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,15 +17,36 @@ from .voting import Scale, rounds, scales_of
 # Empirical, not from a paper: tuned on the simulation benchmark's Brier scores and bodies.
 _PATCH = 3.5  # the largest, in cells
 _ROUNDS = (12, 5)  # of voting, with large and with small patches
-_FOCUS = 1.2  # how far votes reach, in strides
-_DEBT_KEPT, _DEBT_ADDED = 0.92, 0.3  # in each round, of the shares that the patches miss
+_FOCUS = 1.2  # strides: how far votes reach
+_DEBT_KEPT = 0.92  # from round to round, of the shares that the patches have missed
+_DEBT_ADDED = 0.3  # in each round, of those that they miss
 _START = 0.5  # the strength of the random start where there are data
-_SHAKEN = 0.7  # of each scale's rounds
-# At each step of looseness: the noise before a vote, and the outlines' faith and sweeps.
-_LADDER = np.array([(0, 3, 4), (0.15, 1, 6), (0.15, 0, 10)])
-# Trials come out a little narrow, since they learn from less of the training image.
-_ENOUGH_SPREAD, _TRIES = 0.9, 3
-_GUIDE_WEIGHT, _HOLE_NOISE = 1.5, 0.4
+_SHAKEN = 0.7  # the share of each scale's rounds that start with noise
+_SHAKEN_ZOOM = 8  # above it the cells hold shapes so weakly that less noise moves them as far
+_SHAKEN_POWER = 1.3  # of the zoom, with which that noise falls
+_HOLE_NOISE = 0.4  # its deviation where there are no data
+_GUIDE_WEIGHT = 1.5  # in matching, beside an indicator's 1
+_PIECES = 6  # that are held out for trials. Places differ more than realizations do
+_SPREAD = 0.96  # over the error. Trials come out a little narrow, since they learn from less
+_MOST_OUTLINE = 1.03  # times the true length
+
+
+class _Freedom(NamedTuple):
+    """How far a realization may stray from the likeliest shapes."""
+
+    noise: float  # the deviation of smooth noise, added to the indicators before a vote
+    faith: float  # in the votes, when outlines are redrawn
+    sweeps: float  # of that redrawing
+    temperature: float  # of it: at 1, outlines are as ragged as the training image's
+
+
+# At each whole step of looseness. Between them it is interpolated.
+_LADDER = (
+    _Freedom(noise=0.0, faith=6, sweeps=3, temperature=1.0),
+    _Freedom(noise=0.25, faith=1, sweeps=6, temperature=1.0),
+    _Freedom(noise=0.35, faith=0, sweeps=10, temperature=1.0),
+    _Freedom(noise=0.45, faith=0, sweeps=10, temperature=1.35),
+)
 
 
 @dataclass(frozen=True)
@@ -33,7 +56,7 @@ class ClassSimulator:
     scales: tuple[Scale, ...]
     shares: Array
     outlines: Outlines
-    looseness: float = 2.0
+    looseness: float = 1.5  # where the training image has no room for a trial
 
     @classmethod
     def learn(cls, training: Training, zoom: int, least_patch: float) -> "ClassSimulator":
@@ -46,14 +69,20 @@ class ClassSimulator:
     def draw(self, data: Conditions, rng: np.random.Generator, start: Array | None = None) -> Array:
         """Class indices, as (1, row, column)."""
         own = data.last_channels(len(self.shares))
-        noise, faith, sweeps = (np.interp(self.looseness, range(len(n)), n) for n in _LADDER.T)
+        steps = range(len(_LADDER))
+        freedom = _Freedom(
+            *(np.interp(self.looseness, steps, one) for one in np.transpose(_LADDER))
+        )
+        noise = freedom.noise * min(_SHAKEN_ZOOM / data.zoom, 1) ** _SHAKEN_POWER
         holes = on_pixels(own.holes, own.zoom)
-        image = self._start(own, rng) if start is None else start
+        image = self._start(own, rng, start)
         image += own.interpolated(own.shortfall(image))
         own.pull_to_points(image, 2.0)
         owed, guide = np.zeros_like(own.coarse), _GUIDE_WEIGHT * data.guide
         for matches, spacing, done in rounds(self.scales, data.shape, *_ROUNDS):
-            shake = np.where(holes, _HOLE_NOISE, noise) if spacing > 2 and holes.any() else noise
+            shake: Array | float = noise
+            if spacing > 2 and holes.any():
+                shake = np.where(holes, _HOLE_NOISE, shake)
             for channel in image if np.any(shake) and done < _SHAKEN else ():
                 channel += shake * _smooth_noise(data.shape, 1.5 * spacing, rng)
             matches.vote(image, guide, _FOCUS, rng)
@@ -70,37 +99,63 @@ class ClassSimulator:
             for k, channel in enumerate(image, start=len(scores) - len(image)):
                 channel[:] = labels == k
         if data.zoom > 1:
-            self.outlines.tidy(labels, scores, data.fixed, data.zoom, faith, round(sweeps), rng)
+            outlines, faith = self.outlines.heated(freedom.temperature), freedom.faith
+            outlines.tidy(labels, scores, data.fixed, data.zoom, faith, round(freedom.sweeps), rng)
         return labels[None]
 
-    def _start(self, data: Conditions, rng: np.random.Generator) -> Array:
-        image = quilt(self.scales[0], self.shares, data.shape, rng)
+    def _start(self, data: Conditions, rng: np.random.Generator, pasted: Array | None) -> Array:
+        """Random patches, or a pasted image. It is faint where the data are to lead."""
+        if pasted is None:
+            image = quilt(self.scales[0], self.shares, data.shape, rng)
+        else:
+            image = pasted - self.shares[:, None, None]
         image *= np.where(on_pixels(data.holes, data.zoom), np.float32(1), np.float32(_START))
         return image + self.shares[:, None, None]
 
     def _loosened(self, training: Training, zoom: int) -> "ClassSimulator":
-        """Just so loose that, on pieces held out, realizations differ as much as they err."""
-        trials = training.trials(self.scales, zoom) if zoom > 1 else []
-        if not trials:
-            return self
-        ratios: list[float] = []
-        while len(ratios) < len(_LADDER) and max(ratios, default=0) < _ENOUGH_SPREAD:
-            loose = replace(self, looseness=len(ratios))
-            tried = [replace(loose, scales=own)._tried(piece, zoom) for own, piece in trials]
-            spread, error = np.sum(tried, axis=0)
-            ratios.append((spread + 1) / (error + 1))
-        steps = np.arange(len(ratios))[-2:]
-        looseness = np.interp(_ENOUGH_SPREAD, np.maximum.accumulate(ratios)[steps], steps)
-        return replace(self, looseness=float(looseness))
+        """Just so loose that, on pieces held out, realizations differ as much as they err.
 
-    def _tried(self, piece: Array, zoom: int) -> Array:
-        """In how many pixels a realization differs from another, and from the piece."""
-        truth, guide = indicators(piece[: len(self.shares)]), piece[len(self.shares) :]
-        shares = truth.reshape(len(truth), -1, zoom, truth.shape[2] // zoom, zoom).mean(axis=(2, 4))
-        data = replace(Conditions.of(shares, zoom), guide=guide)
-        drawn = [self.draw(data, np.random.default_rng(seed)) for seed in range(_TRIES)]
-        spread = np.mean([np.sum(a != b) for a, b in itertools.combinations(drawn, 2)])
-        return np.array([spread, np.mean([np.sum(one != truth.argmax(axis=0)) for one in drawn])])
+        It stops short of that if their outlines would be more ragged than the pieces' own.
+        """
+        trials = training.trials(self.scales, zoom, _PIECES) if zoom > 1 else []
+
+        def excess(step: int) -> float:
+            tried = [
+                replace(self, scales=scales, looseness=step)._tried(piece, zoom, seed)
+                for seed, (scales, piece) in enumerate(trials)
+            ]
+            spread, error, outline, true_outline = np.sum(tried, axis=0) + 1
+            return math.log(max(spread / error / _SPREAD, outline / true_outline / _MOST_OUTLINE))
+
+        return replace(self, looseness=crossing(excess, len(_LADDER))) if trials else self
+
+    def _tried(self, piece: Array, zoom: int, seed: int) -> list[float]:
+        """In how many pixels a realization differs from another and from the piece, and the
+        lengths of its outlines and of the piece's."""
+        own, guide = indicators(piece[: len(self.shares)]), piece[len(self.shares) :]
+        shares = own.reshape(len(own), -1, zoom, own.shape[2] // zoom, zoom).mean(axis=(2, 4))
+        data, truth = replace(Conditions.of(shares, zoom), guide=guide), own.argmax(axis=0)
+        drawn = np.concatenate([self.draw(data, np.random.default_rng((seed, n))) for n in (0, 1)])
+        spread, error = np.sum(drawn[0] != drawn[1]), np.sum(drawn != truth) / 2
+        return [spread, error, _outline_length(drawn) / 2, _outline_length(truth)]
+
+
+def _outline_length(labels: Array) -> int:
+    return int(np.count_nonzero(np.diff(labels)) + np.count_nonzero(np.diff(labels, axis=-2)))
+
+
+def crossing(function: Callable[[int], float], count: int) -> float:
+    """Where a costly, rising function of 0 to `count` - 1 passes zero, or else the nearer end.
+
+    It is tried at whole steps, from 1 toward that place, and interpolated between them.
+    """
+    value = function(1)
+    direction = 1 if value < 0 else -1
+    for step in range(1 + direction, count if direction > 0 else -1, direction):
+        before, value = value, function(step)
+        if before * value <= 0:
+            return step - direction * value / (value - before or 1)
+    return count - 1 if direction > 0 else 0
 
 
 def indicators(image: Array) -> Array:

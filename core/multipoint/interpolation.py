@@ -1,7 +1,7 @@
 """Kriging whose weights are learned from the training image, so that they know its shapes."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,15 +10,15 @@ from scipy import linalg
 
 from ..base.cancelling import checkpoint
 from ..geostat.interpolators import kriging_weights, soft_values
-from ..geostat.psf import BOX, Psf
-from ..geostat.sensor import Sensor
 from ..numerics.filters import bridged
 from ..numerics.tile import Array, Geometry
+from ..sensor.by_example import Instrument
+from ..sensor.footprint import CLEAR_COVER, Footprint
 
 _RADIUS = 3
 _SIDE = 2 * _RADIUS + 1
 _PRIOR = 8  # the weight of plain kriging, in training cells
-_ENOUGH = 30_000
+_ENOUGH = 30_000  # windows
 _DIRECTED = 0.5  # how far the training image's directions are trusted to hold elsewhere
 
 
@@ -30,12 +30,10 @@ class Interpolator:
     persistence: Array
 
     @classmethod
-    def fit(
-        cls, images: Array, zoom: int, psfs: Sequence[Psf] = (), noise: Array | None = None
-    ) -> "Interpolator":
-        """For cells that have these PSFs and deviations of noise."""
-        noise = np.zeros(len(images)) if noise is None else noise
-        bands = zip(images, psfs or [BOX] * len(images), noise, strict=True)
+    def fit(cls, images: Array, zoom: int, instrument: Instrument) -> "Interpolator":
+        """Ridge regression of a cell's pixels on the 7 x 7 cells that the instrument records
+        around it, shrunk toward area-to-point kriging. `images` are (band, row, column)."""
+        bands = zip(images, instrument.footprints, instrument.noise, strict=True)
         weights, persistence = zip(*(_fit_band(zoom, *band) for band in bands), strict=True)
         return cls(np.array(weights, np.float32), np.array(persistence, np.float32))
 
@@ -60,11 +58,11 @@ def _placings(image: Array, zoom: int) -> Iterator[Array]:
         yield np.ascontiguousarray(part[:rows, :columns])
 
 
-def _fit_band(zoom: int, image: Array, psf: Psf, noise: float) -> tuple[Array, float]:
+def _fit_band(zoom: int, image: Array, footprint: Footprint, noise: float) -> tuple[Array, float]:
     if zoom == 1:
         return np.pad(np.ones((1, 1, 1, 1)), [(0, 0)] * 2 + [(_RADIUS, _RADIUS)] * 2), 0.0
     plain = np.pad(kriging_weights(zoom)[0], [(0, 0), (0, 0), (1, 1), (1, 1)]).reshape(zoom**2, -1)
-    seen, missed = _exercises(zoom, image, psf, noise)
+    seen, missed = _exercises(zoom, image, footprint, noise)
     if len(seen) < _SIDE**2:
         return plain.reshape(zoom, zoom, _SIDE, _SIDE), 0.0
     # Rough places would otherwise decide alone.
@@ -90,7 +88,7 @@ def _undirected(weights: Array) -> Array:
     return (weights + weights.transpose(1, 0, 3, 2)) / 2
 
 
-def _exercises(zoom: int, image: Array, psf: Psf, noise: float) -> tuple[Array, Array]:
+def _exercises(zoom: int, image: Array, footprint: Footprint, noise: float) -> tuple[Array, Array]:
     """Windows of cells, and the pixels of their middle one, both less that cell's value."""
     seen, missed, rng = (
         [np.empty((0, _SIDE**2))],
@@ -102,7 +100,7 @@ def _exercises(zoom: int, image: Array, psf: Psf, noise: float) -> tuple[Array, 
         shape = len(part) // zoom, part.shape[1] // zoom
         if min(shape) < _SIDE or sum(map(len, seen)) > min(_ENOUGH, 4e6 / zoom**2):
             continue
-        cells = Sensor(psf, Geometry.of_zoom(shape, zoom)).clear_view(part[None])[0]
+        cells = footprint.view(part[None], Geometry.of_zoom(shape, zoom), CLEAR_COVER)[0]
         cells = cells + noise * rng.standard_normal(shape)
         middle = cells[_RADIUS:-_RADIUS, _RADIUS:-_RADIUS, None, None]
         pixels = part.reshape(shape[0], zoom, -1, zoom).swapaxes(1, 2)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..numerics.filters import blurred
 from ..numerics.tile import Array
 from .classes import ClassSimulator, indicators
 from .conditioning import Conditions
@@ -21,7 +20,6 @@ Voting = ClassSimulator | ValueSimulator
 
 _LEAST_PATCH = 17  # of the largest patches, in pixels
 _HOLE_PATCH = 3  # times a hole's depth, so that a patch spans it
-_CELL_SIGMA = 0.35  # in cells: a box (0.29), and a little for its interpolation
 
 
 @dataclass(frozen=True)
@@ -63,20 +61,18 @@ class Pasting:
     @classmethod
     def learn(cls, lesson: Lesson, patterns: Patterns, settings: Settings) -> "Pasting":
         points = settings.reduction(patterns, settings.dimensions)
-        # Soft data are compared at coarse support; a sharp prototype favours the majority.
-        soft = np.array([blurred(one, _CELL_SIGMA * lesson.zoom) for one in patterns.training])
-        classes = PatternClasses.of(patterns, points, settings.clusters, soft)
+        classes = PatternClasses.of(patterns, points, settings.clusters)
         model = cls(settings.rules, lesson.measured is None, classes, points.shape[1], None)
         return replace(model, refiner=lesson.voting(patterns.size)) if settings.refine else model
 
     def draw(self, data: Conditions, rng: np.random.Generator) -> Array:
         """Class indices as (1, row, column), or else standardised bands."""
         own = data.last_channels(len(self.classes.training))
-        image = np.zeros((len(own.coarse), *data.shape), np.float32)
+        image = own.interpolated(own.coarse)
         states = np.zeros(data.shape, np.uint8)
         image[(slice(None), *own.places)], states[own.places] = own.values, HARD
         share = PASTING_SHARE if self.refiner else 1
-        self.classes.paste(image, states, own.interpolated(own.coarse), self.rules, rng, share)
+        self.classes.paste(image, states, own.coarse, self.rules, rng, share)
         del states
         if self.refiner:
             return self.refiner.draw(data, rng, image)

@@ -32,39 +32,41 @@ class PatternClasses:
     corners: Array  # sorted by class
     starts: Array
     prototypes: Array
-    soft_prototypes: Array
 
     @classmethod
-    def of(cls, patterns: Patterns, points: Array, count: int, soft: Array) -> "PatternClasses":
-        """`soft` is the training as it is to be compared with the soft data."""
+    def of(cls, patterns: Patterns, points: Array, count: int) -> "PatternClasses":
+        """`points` are the patterns' reduced coordinates, which fall into `count` classes."""
         members = np.unique(k_means(points, count), return_inverse=True)[1]
         corners = patterns.corners[np.argsort(members, kind="stable")]
         starts = np.concatenate(([0], np.cumsum(np.bincount(members))))
-
-        def means(training: Array) -> Array:
-            sums = np.zeros((len(starts) - 1, len(training), patterns.size, patterns.size))
-            _sum_patterns(training, corners, starts, sums)
-            return np.ascontiguousarray(np.moveaxis(sums, 0, -1) / np.diff(starts), np.float32)
-
-        own = means(patterns.training)
-        return cls(
-            patterns.training,
-            corners,
-            starts,
-            own,
-            own if soft is patterns.training else means(soft),
-        )
+        sums = np.zeros((len(starts) - 1, len(patterns.training), patterns.size, patterns.size))
+        _sum_patterns(patterns.training, corners, starts, sums)
+        means = np.ascontiguousarray(np.moveaxis(sums, 0, -1) / np.diff(starts), np.float32)
+        return cls(patterns.training, corners, starts, means)
 
     def paste(
         self,
         image: Array,
         states: Array,
-        soft: Array,
+        cells: Array,
         rules: Rules,
         rng: np.random.Generator,
         share: float,
     ) -> None:
-        """Fill `image`, whose HARD pixels are set, along a random path. It is `share` of a task."""
+        """Fill `image` along a random path. It is `share` of a task.
+
+        It starts as the hard data, and elsewhere as the interpolation of the coarse `cells`. At
+        each open node, a pattern is pasted from the class with the least
+
+            known share x D_hard + mu x D_soft,
+
+        with both distances scaled to [0, 1]. D_hard is the weighted L1 distance of the class's
+        prototype from the known pixels. D_soft is the L1 distance of the cells from the image's
+        block means, were the prototype pasted.
+        """
+        zoom = len(states) // cells.shape[1]
+        sums = image.reshape(len(image), -1, zoom, cells.shape[2], zoom).sum(axis=(2, 4))
+        owed = (zoom**2 * cells - sums).astype(np.float32)  # what each cell's sum lacks
         path, frozen = np.arange(states.size, dtype=np.int32), np.zeros(1, np.int64)
         rng.shuffle(path)
         weights = np.array([0, *rules.weights], np.float32)
@@ -73,9 +75,9 @@ class PatternClasses:
             checkpoint(share * frozen[0] / len(path))
             nodes = path[start : start + step]
             _paste(
-                nodes, rng.random(len(nodes)), image, states, soft, self.training, self.corners,
-                self.starts, self.prototypes, self.soft_prototypes, weights, rules.inner,
-                rules.soft_rule == "area", frozen,
+                nodes, rng.random(len(nodes)), image, states, owed, self.training, self.corners,
+                self.starts, self.prototypes, weights, rules.inner, rules.soft_rule == "area",
+                frozen,
             )  # fmt: skip
             # Late in the path, few nodes are still open.
             start, step = (
@@ -113,33 +115,41 @@ def _sum_patterns(training: Array, corners: Array, starts: Array, sums: Array) -
 
 @kernel
 def _paste(
-    nodes: Array, draws: Array, image: Array, states: Array, soft: Array, training: Array,
-    corners: Array, starts: Array, prototypes: Array, soft_prototypes: Array, weights: Array,
-    inner: int, by_area: bool, frozen: Array,
+    nodes: Array, draws: Array, image: Array, states: Array, owed: Array, training: Array,
+    corners: Array, starts: Array, prototypes: Array, weights: Array, inner: int, by_area: bool,
+    frozen: Array,
 ) -> None:  # fmt: skip
     channels, size, _, count = prototypes.shape
     (height, width), radius = states.shape, size // 2
+    zoom = height // owed.shape[1]
     to_hard, to_soft = np.empty(count, np.float32), np.empty(count, np.float32)
+    lacking = np.empty(count, np.float32)
     for n in range(len(nodes)):
         row, column = divmod(np.int64(nodes[n]), width)
         if states[row, column] == HARD or states[row, column] == FROZEN:
             continue
         top, bottom = max(row - radius, 0), min(row + radius + 1, height)
         left, right = max(column - radius, 0), min(column + radius + 1, width)
-        to_hard[:], to_soft[:], known = 0, 0, 0
-        for y in range(top, bottom):
-            for x in range(left, right):
-                i, j, weight = y - row + radius, x - column + radius, weights[states[y, x]]
-                known += states[y, x] != UNKNOWN
-                for channel in range(channels):
-                    value, means = soft[channel, y, x], soft_prototypes[channel, i, j]
+        to_hard[:], to_soft[:] = 0, 0
+        for channel, v in np.ndindex(channels, (bottom - 1) // zoom + 1 - top // zoom):
+            down = top // zoom + v
+            for across in range(left // zoom, (right - 1) // zoom + 1):
+                lacking[:] = owed[channel, down, across]
+                for y in range(max(top, down * zoom), min(bottom, (down + 1) * zoom)):
+                    for x in range(max(left, across * zoom), min(right, (across + 1) * zoom)):
+                        value, state = image[channel, y, x], states[y, x]
+                        means = prototypes[channel, y - row + radius, x - column + radius]
+                        if state != HARD and state != FROZEN:
+                            for (k,) in np.ndindex(count):
+                                lacking[k] += value - means[k]
+                        if state != UNKNOWN:
+                            weight = weights[state]
+                            for (k,) in np.ndindex(count):
+                                to_hard[k] += weight * abs(value - means[k])
+                if not np.isnan(lacking[0]):
                     for (k,) in np.ndindex(count):
-                        to_soft[k] += abs(value - means[k])
-                    if states[y, x] != UNKNOWN:
-                        value, means = image[channel, y, x], prototypes[channel, i, j]
-                        for (k,) in np.ndindex(count):
-                            to_hard[k] += weight * abs(value - means[k])
-        informed = known / ((bottom - top) * (right - left))
+                        to_soft[k] += abs(lacking[k])
+        informed = np.mean(states[top:bottom, left:right] != UNKNOWN)
         trust = 1 - (frozen[0] / states.size if by_area else informed)
         # Both distances are scaled to [0, 1]; their offsets do not move the minimum.
         informed /= to_hard.max() - to_hard.min() + 1e-20
@@ -154,7 +164,9 @@ def _paste(
                 if states[y, x] == UNKNOWN or states[y, x] == OUTER:
                     i, j = corner[0] + y - row + radius, corner[1] + x - column + radius
                     for channel in range(channels):
-                        image[channel, y, x] = training[channel, i, j]
+                        value = training[channel, i, j]
+                        owed[channel, y // zoom, x // zoom] += image[channel, y, x] - value
+                        image[channel, y, x] = value
                     is_inner = max(abs(y - row), abs(x - column)) <= inner // 2
                     states[y, x] = FROZEN if is_inner else OUTER
                     frozen[0] += is_inner

@@ -34,6 +34,10 @@ class Outlines:
             np.minimum(specks, _LARGEST_SPECK).astype(np.int64),
         )
 
+    def heated(self, temperature: float) -> "Outlines":
+        """Above 1, unlikely windows become likelier, and outlines more ragged."""
+        return Outlines(self.energies / np.float32(temperature), self.specks)
+
     def tidy(
         self,
         labels: Array,

@@ -11,9 +11,13 @@ from ..numerics.tile import Array
 from .patterns import stacked
 from .voting import Scale, patch_size, scales_without
 
-# Of the pieces that a method is tried on: their sides in cells and in pixels, and their number.
-_FEWEST_CELLS, _ENOUGH_CELLS, _ENOUGH_SIDE, _PIECES = 4, 8, 96, 4
-_MOST_HIDDEN = 1 / 4
+# Of the pieces that a method is tried on.
+_FEWEST_CELLS = 4  # along a side
+_ENOUGH_CELLS = 8
+_ENOUGH_SIDE = 96  # pixels
+_MOST_HIDDEN = 1 / 4  # of the training images, at one time
+
+Trial = tuple[tuple[Scale, ...], Array]  # the scales that are left without a piece, and the piece
 
 
 @dataclass(frozen=True)
@@ -36,8 +40,8 @@ class Training:
             [np.rot90(one[..., ::step], turns, (1, 2)) for step, turns in ways for one in images]
         )
 
-    def trials(self, scales: Sequence[Scale], zoom: int) -> list[tuple[tuple[Scale, ...], Array]]:
-        """Pieces to simulate, each with the scales that are left without it."""
+    def trials(self, scales: Sequence[Scale], zoom: int, count: int) -> list[Trial]:
+        """Up to `count` pieces to simulate."""
         area = sum(np.count_nonzero(~np.isnan(one[0])) for one in self.images)
         side = min(max(_ENOUGH_SIDE, _ENOUGH_CELLS * zoom), math.sqrt(_MOST_HIDDEN * area))
         side = int(min(side, max(min(one.shape[1:]) for one in self.images))) // zoom * zoom
@@ -51,7 +55,7 @@ class Training:
         ]
         # A piece with a hole has NaN, and one that is all alike teaches nothing.
         places = [(n, part) for n, part in places if self.images[n][part][0].std() > 0]
-        order = np.random.default_rng(0).permutation(len(places))[:_PIECES]
+        order = np.random.default_rng(0).permutation(len(places))[:count]
         together = max(int(_MOST_HIDDEN * area / side**2), 1)
         trials = []
         for start in range(0, len(order), together):

@@ -18,6 +18,7 @@ from ...numerics.tile import Array
 from ...raster.scene import Scene, common_stack
 from ...raster.source import Source
 from ...raster.stack import Stack
+from ...sensor.by_example import without_spikes
 from .guides import read_guides
 from .kinds import Variable
 from .measurements import read_measurements
@@ -91,6 +92,9 @@ def read_layers(run: Run, given: Given) -> Layers:
         )
     counts = [1 if is_map else len(scene.bands), sum(len(one.bands) for one in training_measured)]
     raw = read_training(run, scene, examples, counts[0], [*training_measured, *training_fine])
+    measured_bands = slice(int(is_map), sum(counts))
+    for image in raw if sum(counts) > is_map else ():  # patches would copy an odd pixel
+        image[measured_bands] = without_spikes(image[measured_bands])
     own = [image[: counts[0]] for image in raw]
     if is_map:
         variables = [read_shares(run, scene, examples, own, given.classes, given.sensor)]

@@ -24,14 +24,15 @@ class Measurements:
     encoding: Encoding
     measured: Measured
     bounds: Array
+    psfs: tuple[Psf, ...]  # under which the misfit is measured
 
     @property
     def psf(self) -> Psf:
-        return self.measured.psfs[0]
+        return self.psfs[0]
 
     @property
     def is_exact(self) -> bool:
-        return not self.measured.noise.any()
+        return all(self.measured.instrument.exact_bands)
 
     def channels(self, values: Array) -> Array:
         return ((values.T - self.origins) / self.units).T
@@ -42,14 +43,17 @@ class Measurements:
             values = image[k] * self.units[k : k + 1, None]
             values += self.origins[k]
             # A value on a bound must not be moved off it by rounding.
-            for edge, bound in zip(self.measured.bounds[k], self.bounds[k], strict=True):
+            for edge, bound in zip(self.measured.stretch.bounds[k], self.bounds[k], strict=True):
                 values[image[k] == np.float32(edge)] = bound
             values[missing] = np.nan
             self.encoding.store(values, band, np.s_[0:, 0:], target)
         return stored
 
     def misfit(self, image: Array, cells: Array, zoom: int) -> float:
-        errors = np.nanmax(np.abs(self.measured.seen(image, zoom) - cells), axis=(1, 2))
+        geometry = Geometry.of_zoom(cells.shape, zoom)
+        pairs = zip(self.psfs, image, strict=True)
+        seen = np.array([Sensor(psf, geometry).degrade_everywhere(band) for psf, band in pairs])
+        errors = np.nanmax(np.abs(seen - cells), axis=(1, 2))
         spans = np.nanmax(cells, axis=(1, 2)) - np.nanmin(cells, axis=(1, 2))
         return float(np.max(errors / np.where(spans > 0, spans, 1)))
 

@@ -1,32 +1,33 @@
-"""Settles the scale, the bounds and the sensor of the measurements to simulate."""
+"""Settles the sensor, the bounds and the scale of the measurements to simulate."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ...base.errors import FinescaleError
 from ...base.layer import Band
 from ...engine.runner import Run
-from ...geostat.bounds import UNBOUNDED, Bounds
-from ...geostat.psf import BOX, Psf
-from ...geostat.sensor import Sensor
+from ...geostat.bounds import Bounds
+from ...geostat.psf import BOX
+from ...inputs.misfit import MOST_LISTED
 from ...inputs.outputs import without_palettes
 from ...inputs.sensors import SensorChoice
 from ...inputs.storage import Storage, natural_bounds
-from ...numerics.tile import Array, Geometry, pooled
+from ...numerics.tile import Array, pooled
 from ...raster.encoding import Encoding
 from ...raster.scene import Scene
+from ...sensor.by_example import Instrument, fit_instrument
 from ..residuals import Measured, whole_cells
+from ..stretch import ODD_SHARE, Stretch, example_bounds, fit_poles
 from .kinds import Measurements, Variable
 
-_MISMATCH = 4  # a ratio of contrasts
-_BY_CHANCE = 1.5  # times the checkerboard that the training image would show
-_ORDERS = 30  # a skewed band's high values are this many times its low ones
-# An extreme is a bound if this share of the training image is within this many deviations of it.
-_PILE, _NEAR = 0.02, 0.05
-_TWO_PLATEAUS = 0.32  # a deviation over the range; evenly spread values have 0.29
-_ROOM = 0.02  # of the range, between a bound and its pole
+_MISMATCH = 4  # a ratio of contrasts that only other units or another surface explain
+_NOISE_SLACK = 5  # deviations, by which noise may carry a cell past a bound
+_ROUNDING_SLACK = 1e-6  # of the range
+_NARROW = 500  # a mean of this many deviations leaves float32 too few digits for the detail
 
 
 def read_measurements(
@@ -41,29 +42,29 @@ def read_measurements(
         )
     fine, coarse = (one[:, ~np.isnan(one[0])] for one in (pooled(images), pooled([cells])))
     zoom = round(scene.groups[0].geometry.rows.ratio)
-    example = whole_cells(max(images, key=np.size), zoom)
-    _check_alike(run, example, cells, zoom)
-    bands, (psfs, noise) = (
-        without_palettes(run, scene.bands),
-        _sensor(run, scene, choice, cells, example),
-    )
-    wide = np.any(np.abs(coarse.mean(axis=1)) > 500 * coarse.std(axis=1))
-    encoding = Encoding("float64" if wide and coarse.std(axis=1).all() else "float32")
-    shown = (_shown_bounds(*one) for one in zip(bands, fine, coarse, noise, strict=True))
+    _check_alike(run, whole_cells(max(images, key=np.size), zoom), cells, zoom)
+    bands = without_palettes(run, scene.bands)
+    # Noise of any size may carry cells past these.
+    floors = [_shown_bounds(*one, math.inf)[0] for one in zip(bands, fine, coarse, strict=True)]
+    instrument = _instrument(run, scene, choice, cells, images, floors)
+    is_narrow = np.any(np.abs(coarse.mean(axis=1)) > _NARROW * coarse.std(axis=1))
+    encoding = Encoding("float64" if is_narrow and coarse.std(axis=1).all() else "float32")
+
+    shown = map(_shown_bounds, bands, fine, coarse, instrument.noise)
     bounds = np.array(
-        [storage.bounds_of(b, encoding, n) for b, n in zip(bands, shown, strict=True)]
+        [storage.bounds_of(b, encoding, own) for b, own in zip(bands, shown, strict=True)]
     )
     bounds = np.where(np.abs(bounds) < 1e38, bounds, np.copysign(np.inf, bounds))
-    poles = np.array([_poles(*one) for one in zip(fine, coarse, bounds, strict=True)])
-    for band, (low, high) in zip(bands, np.isfinite(poles), strict=True):
-        if low:
-            why = "has two plateaus, so its logit" if high else "is skewed, so its logarithm"
-            run.feedback.info(f"{band.name} {why} is simulated.")
-    origins = np.where(np.isfinite(poles[:, 0]), poles[:, 0], fine.mean(axis=1))
+    poles = np.array([fit_poles([one[k] for one in images], own) for k, own in enumerate(bounds)])
+    for band, own in zip(bands[:MOST_LISTED], poles, strict=False):
+        _report_scale(run, band, *own)
+
+    # Values near a lower pole keep their digits in float32 if their bound is the origin.
+    origins = np.where(np.isfinite(poles[:, 0]), bounds[:, 0], fine.mean(axis=1))
     units = np.where(fine.std(axis=1) > 0, fine.std(axis=1), 1)
-    edges, poles = (((one.T - origins) / units).T for one in (bounds, poles))
-    measured = Measured(edges, poles, psfs, noise / units)
-    kind = Measurements(bands, origins, units, encoding, measured, bounds)
+    stretch = Stretch(*(((one.T - origins) / units).T for one in (bounds, poles)))
+    measured = Measured(stretch, replace(instrument, noise=instrument.noise / units))
+    kind = Measurements(bands, origins, units, encoding, measured, bounds, instrument.stated(zoom))
     return Variable(kind, *[kind.channels(cells)] * 2)
 
 
@@ -71,8 +72,7 @@ def _check_alike(run: Run, example: Array, cells: Array, zoom: int) -> None:
     """Levels may differ, since residuals are simulated. Contrasts may not."""
     if not np.nanstd(example, axis=(1, 2)).any():
         raise FinescaleError("TRAINING is constant, so it has no patterns. Choose another image.")
-    for own, band in zip(cells, example, strict=True):
-        pair = own, _degraded(band, BOX, zoom)
+    for pair in zip(cells, Instrument.exact([BOX] * len(cells)).record(example, zoom), strict=True):
         steps = [np.abs(np.concatenate((np.diff(a), np.diff(a.T)), None)) for a in pair]
         found, usual = (np.nansum(one) / max(np.sum(one > 0), 1) for one in steps)
         if found and usual and not 1 / _MISMATCH < found / usual < _MISMATCH:
@@ -83,64 +83,54 @@ def _check_alike(run: Run, example: Array, cells: Array, zoom: int) -> None:
             return
 
 
-def _degraded(band: Array, psf: Psf, zoom: int) -> Array:
-    geometry = Geometry.of_zoom((band.shape[0] // zoom, band.shape[1] // zoom), zoom)
-    return Sensor(psf, geometry).footprints.each(band[None])[0]
-
-
-def _sensor(
-    run: Run, scene: Scene, choice: SensorChoice, cells: Array, example: Array
-) -> tuple[tuple[Psf, ...], Array]:
-    """Each band's PSF, and its noise's deviation."""
-    group, count = scene.groups[0], len(scene.bands)
+def _instrument(
+    run: Run,
+    scene: Scene,
+    choice: SensorChoice,
+    cells: Array,
+    images: Sequence[Array],
+    floors: Sequence[float],
+) -> Instrument:
+    """Under exact coherence, the PSF is the user's or else the box."""
+    group = scene.groups[0]
     zoom = round(group.geometry.rows.ratio)
     if zoom == 1:  # the pixels are kept as they are
-        return (BOX,) * count, np.zeros(count)
-    psfs, noise = choice.psfs(scene, group), choice.deviations(scene, group)
-    if psfs and noise is None and not choice.exact:
-        usual = (_degraded(band, psf, zoom) for band, psf in zip(example, psfs, strict=True))
-        noise = np.array(list(map(_excess_noise, cells, usual))) * [psf != BOX for psf in psfs]
-        run.feedback.info(f"Noise, judging by the training image: {noise.round(4).tolist()}.")
-    return psfs or (BOX,) * count, np.zeros(count) if noise is None else np.asarray(noise, float)
-
-
-def _excess_noise(cells: Array, usual: Array) -> float:
-    """A blurring sensor shows hardly any checkerboard. What there is beyond that is noise."""
-
-    def energies(image: Array) -> list[float]:
-        bends = np.diff(image, 2)
-        parts = np.diff(bends, 2, axis=0) / 6, np.diff(image), np.diff(image, axis=0)
-        # From absolute values, so that a few sharp edges do not pass for noise.
-        sizes = (np.nansum(np.abs(one)) / max(np.sum(~np.isnan(one)), 1) for one in parts)
-        checks, *steps = (math.pi / 2 * size**2 for size in sizes)
-        return [checks, sum(steps)]
-
-    (checks, steps), (usual_checks, usual_steps) = energies(cells), energies(usual[2:-2, 2:-2])
-    expected = usual_checks * steps / usual_steps if usual_steps else math.inf
-    return math.sqrt(checks - expected) if checks > _BY_CHANCE * expected else 0.0
+        return Instrument.exact([BOX] * len(cells))
+    known = choice.known(run, scene, group)
+    found = run.call(
+        partial(fit_instrument, cells, images, zoom, known, floors),
+        0.02,
+        stage="Fitting the sensor",
+    )
+    if choice.exact:
+        if not all(found.exact_bands):
+            run.feedback.warning(
+                f"Beside the training image, layer {group.coarse.label} seems blurred or noisy. It "
+                "is held exactly all the same, so the realizations may differ too little. "
+                "finescale:mps with COHERENCE=auto allows for that."
+            )
+        return Instrument.exact(known.psfs or [BOX] * len(cells))
+    lines = zip(scene.bands[:MOST_LISTED], found.stated(zoom), found.noise, strict=False)
+    for band, psf, noise in lines:
+        run.feedback.info(f"{band.name}: PSF {psf}, and noise of {noise:.3g}.")
+    if not all(found.exact_bands) and known.psfs is None and known.noise is None:
+        run.verdict.advice.append(
+            "The blur and noise were judged by TRAINING. For plain means, set COHERENCE=exact."
+        )
+    return found
 
 
 def _shown_bounds(band: Band, fine: Array, coarse: Array, noise: float) -> Bounds:
-    """What the training image piles up on, or zero if it has no negative value."""
-    least, most = float(fine.min()), float(fine.max())
-    near = _NEAR * float(fine.std())
-    lows = [least] * bool(np.mean(fine < least + near) >= _PILE and not 0 < least < 2 * near)
-    lows += [0.0] * (least >= 0)
-    highs = [most] * bool(np.mean(fine > most - near) >= _PILE)
-    highs.append(natural_bounds(fine, band, False, Encoding())[1])
-    slack = 5 * noise + 1e-6 * (most - least)
-    return (
-        max((one for one in lows if coarse.min() >= one - slack), default=-math.inf),
-        min((one for one in highs if coarse.max() <= one + slack), default=math.inf),
-    )
+    """A quantity that is hardly ever negative in the example is taken to be never so."""
+    least, most = np.quantile(fine, (ODD_SHARE, 1 - ODD_SHARE))
+    upper = natural_bounds(fine.clip(least, most), band, False, Encoding())[1]
+    slack = _NOISE_SLACK * noise + _ROUNDING_SLACK * (most - least)
+    return example_bounds(fine, coarse, (0.0 if least >= 0 else -math.inf, upper), slack)
 
 
-def _poles(fine: Array, coarse: Array, bounds: Array) -> Bounds:
-    """Of the scale on which the band is most even."""
-    (low, high), (least, most) = bounds, np.quantile(fine, (0.01, 0.99))
-    if np.isinf(low) or least == most:
-        return UNBOUNDED
-    if np.isfinite(high) and fine.std() > _TWO_PLATEAUS * (high - low):
-        return low - _ROOM * (high - low), high + _ROOM * (high - low)
-    spans = min(fine.min(), coarse.min()) > low and most - low > _ORDERS * (least - low)
-    return (low, math.inf) if spans and np.median(fine) - low < (most - low) / 6 else UNBOUNDED
+def _report_scale(run: Run, band: Band, low: float, high: float) -> None:
+    terms = [f"log(value {'+' if low < 0 else '-'} {abs(low):.3g})"] if math.isfinite(low) else []
+    if math.isfinite(high):
+        terms.append(f"- log({high:.3g} - value)")
+    if terms:
+        run.feedback.info(f"{band.name} varies most evenly on the scale {' '.join(terms)}.")

@@ -1,12 +1,26 @@
 """Finescale's own simulation, through its job."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import ndimage
 
 from finescale.core import arrays, jobs
 from finescale.core.prepare.demo.fields import channels
-from support import Log, block_mean, class_map, degraded_like, field, read, rmse, shares_of, write
+from support import (
+    Log,
+    block_mean,
+    class_map,
+    degraded_like,
+    field,
+    incoherence,
+    read,
+    record,
+    rmse,
+    shares_of,
+    write,
+)
 
 CODES = (3, 10, 400)
 
@@ -68,15 +82,27 @@ def test_the_grain_follows_local_roughness():
     assert steps[..., 60:].std() > 2.5 * steps[..., :36].std()
 
 
-@pytest.mark.parametrize("method", [jobs.mps, jobs.mpsfiltersim])
-def test_a_log_normal_field_does_not_collapse_onto_its_minimum(method):
-    truth = given(*(np.exp(2 * field((n, n), n, 2)) for n in (120, 72)))
+@pytest.mark.parametrize(
+    ("method", "odd"), [(jobs.mps, 0), (jobs.mps, -9999), (jobs.mps, 1e6), (jobs.mpsfiltersim, 1)]
+)
+def test_a_log_normal_field_does_not_collapse_whatever_one_training_pixel_holds(method, odd):
+    training, truth = (np.exp(2 * field((n, n), n, 2)) for n in (120, 72))
+    training[40, 50] = odd
+    given(training, truth)
     method("coarse.tif", "training.tif", 6, "out.tif")
     result = read("out.tif")[0]
-    assert result.min() > 0
+    assert 0 < result.min() < result.max() < 3 * truth.max()
     assert np.mean(result < 1.01 * result.min()) < 0.01
-    assert np.log(result).std() == pytest.approx(np.log(truth).std(), rel=0.15)
+    assert np.log(result).std() == pytest.approx(np.log(truth).std(), rel=0.2)
     np.testing.assert_allclose(block_mean(result, 6), read("coarse.tif")[0], rtol=1e-3)
+
+
+def test_a_skewed_field_does_not_collapse_under_a_gaussian_sensor():
+    training, truth = (np.exp(1.5 * field((n, n), n, 3)) for n in (120, 72))
+    write("training.tif", training)
+    jobs.degrade(write("truth.tif", truth), "coarse.tif", zoom=6, psf="gaussian")
+    assert np.mean(run(psf="gaussian", coherence="exact") < 1e-6) < 0.03
+    assert incoherence("out.tif", "coarse.tif", "gaussian") < 1e-3
 
 
 def test_given_bounds_hold_coherently():
@@ -99,6 +125,21 @@ def test_noise_under_a_blurring_sensor_is_not_amplified():
     write("coarse.tif", read("coarse.tif") + np.random.default_rng(0).normal(0, 4, (24, 24)), 60)
     errors = [rmse(run(psf="gaussian", coherence=one), truth) for one in ("auto", "exact")]
     assert errors[0] < 0.9 * errors[1]
+
+
+def test_untold_blur_and_noise_are_found_and_leave_the_intervals_honest():
+    truth, log = given(relief(192, 0), relief(144, 4)), Log()
+    record([truth], [0.25], [(0, 0)], 3, zoom=6)
+    result = run(realizations=19, feedback=log)
+    assert 0.85 < np.mean((result.min(axis=0) <= truth) & (truth <= result.max(axis=0))) < 0.96
+    mtf, noise = map(
+        float, re.search(r"MTF ([\d.]+)\), and noise of (\d[\d.]*\d)", log.text).groups()
+    )
+    assert (mtf, noise) == (pytest.approx(0.25, abs=0.1), pytest.approx(3, rel=0.3))
+    assert not log.warnings
+    run(coherence="exact", feedback=log)
+    assert incoherence("out.tif", "coarse.tif") < 1e-4
+    assert "seems blurred or noisy" in log.warnings[0]
 
 
 def test_noisy_fractions_do_not_shred_channels():

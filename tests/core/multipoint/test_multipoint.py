@@ -107,32 +107,33 @@ def test_scaling_keeps_the_distances_of_low_rank_patterns():
 @pytest.mark.parametrize("rule", ["area", "template"])
 def test_pasting_agrees_with_a_literal_reading_of_the_paper(rule):
     patterns = Patterns.scan(stacked([field((20, 20), 0, 1)[None]]), 5)
-    classes = PatternClasses.of(
-        patterns, reduction.filtersim(patterns, None), 12, patterns.training
-    )
-    soft = field((1, 9, 11), 1).astype(np.float32)
-    image, states = np.zeros_like(soft), np.zeros((9, 11), np.uint8)
+    classes = PatternClasses.of(patterns, reduction.filtersim(patterns, None), 12)
+    image, cells = field((1, 9, 12), 1).astype(np.float32), field((1, 3, 4), 2, 0.5)
+    states, cells[0, 0, 3] = np.zeros((9, 12), np.uint8), np.nan
     image[0, 4, 5], states[4, 5] = 2, HARD
     expected, kinds = np.pad(image[0], 2), np.pad(states.astype(int), 2, constant_values=-1)
-    classes.paste(image, states, soft, Rules(3, soft_rule=rule), np.random.default_rng(0), 1)
+    classes.paste(image, states, cells, Rules(3, soft_rule=rule), np.random.default_rng(0), 1)
 
-    rng, path = np.random.default_rng(0), np.arange(99, dtype=np.int32)
+    def misfit(event, free, prototype):
+        tried = expected.copy()
+        tried[event][free] = prototype[free]
+        return np.nansum(np.abs(block_mean(tried[2:-2, 2:-2], 3) - cells))
+
+    rng, path = np.random.default_rng(0), np.arange(108, dtype=np.int32)
     rng.shuffle(path)
-    for node, draw in zip(path, rng.random(99), strict=True):
-        event = np.s_[node // 11 : node // 11 + 5, node % 11 : node % 11 + 5]
+    for node, draw in zip(path, rng.random(108), strict=True):
+        event = np.s_[node // 12 : node // 12 + 5, node % 12 : node % 12 + 5]
         if kinds[event][2, 2] in (1, 2):
             continue
         weights, inside = np.array([0, 0.5, 0.3, 0.2, 0])[kinds[event]], kinds[event] >= 0
-        hard, blurry = (
-            np.einsum("yx,yxk->k", w, np.abs(values[event][..., None] - classes.prototypes[0]))
-            for w, values in ((weights, expected), (inside, np.pad(soft[0], 2)))
-        )
+        free, prototypes = np.isin(kinds[event], (0, 3)), np.moveaxis(classes.prototypes[0], -1, 0)
+        hard = np.sum(weights * np.abs(expected[event] - prototypes), axis=(1, 2))
+        soft = np.array([misfit(event, free, one) for one in prototypes])
         known = np.sum(weights > 0) / inside.sum()
-        trust = 1 - (np.sum(kinds == 2) / 99 if rule == "area" else known)
-        best = np.argmin(known * hard / (np.ptp(hard) or 1) + trust * blurry / np.ptp(blurry))
+        trust = 1 - (np.sum(kinds == 2) / 108 if rule == "area" else known)
+        best = np.argmin(known * hard / (np.ptp(hard) or 1) + trust * soft / (np.ptp(soft) or 1))
         members = range(*classes.starts[best : best + 2])
         top, left = classes.corners[members[int(draw * len(members))]]
-        free = np.isin(kinds[event], (0, 3))
         expected[event][free] = patterns.training[0, top : top + 5, left : left + 5][free]
         kinds[event][free] = np.pad(np.full((3, 3), 2), 1, constant_values=3)[free]
     np.testing.assert_array_equal(image[0], expected[2:-2, 2:-2])
