@@ -16,7 +16,7 @@ from .scenes import Image, read, write
 from .tables import print_table
 
 _BORDER = 8
-_KRIGING = ("pansharpen", "atprk", "aatprk")
+_KRIGING = ("pansharpen", "atprk", "aatprk", "ked", "dsck")
 _PSFS: tuple[PsfName, ...] = ("box", "gaussian")
 _PAMPLONA = "pansharpen/landsat8_pamplona"
 # The coarse bands, the covariates, and the ratio.
@@ -77,7 +77,8 @@ class Wald:
                 f"`{name}`",
                 self.score(name, **({"coherence": "auto"} if name in _KRIGING else {})),
             )
-        yield "`atprk`, told the PSF", self.score("atprk", psf=self.psf)
+        for name in ("atprk", "ked", "dsck"):
+            yield f"`{name}`, told the PSF", self.score(name, psf=self.psf, coherence="exact")
         for name, command in self._peers().items() if self.is_pan else ():
             if shutil.which(command[0]):
                 self.output.unlink()

@@ -44,7 +44,7 @@ def others(bench: Bench, scenes: Scenes) -> None:
         {
             "gdal:pansharp": bench.qgis("gdal:pansharp", SPECTRAL=coarse, PANCHROMATIC=fine),
             "atprk (exact, Gaussian)": bench.qgis("atprk", **pair, PSF="gaussian"),
-            **{name: bench.qgis(name, **pair) for name in ("aatprk", *_CLASSICAL)},
+            **{name: bench.qgis(name, **pair) for name in ("aatprk", "ked", "dsck", *_CLASSICAL)},
         },
     )
 

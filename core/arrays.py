@@ -11,6 +11,8 @@ from .prepare.arrays import degrade as degrade
 from .sharpening.arrays import atpk as atpk
 from .sharpening.arrays import atprk as atprk
 from .sharpening.arrays import downscale as downscale
+from .sharpening.arrays import dsck as dsck
+from .sharpening.arrays import ked as ked
 from .sharpening.arrays import pansharpen as pansharpen
 from .sharpening.arrays import sharpen as sharpen
 from .texture.arrays import ddrm as ddrm

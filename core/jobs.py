@@ -51,6 +51,8 @@ from .sharpening.tools import aatprk as aatprk
 from .sharpening.tools import atpk as atpk
 from .sharpening.tools import atprk as atprk
 from .sharpening.tools import downscale as downscale
+from .sharpening.tools import dsck as dsck
+from .sharpening.tools import ked as ked
 from .sharpening.tools import pansharpen as pansharpen
 from .sharpening.tools import sharpen as sharpen
 from .sharpening.tools import sharpenproduct as sharpenproduct

@@ -41,6 +41,10 @@ class AtprkOptions(_Shared, total=False):
     variogram: VariogramModel
 
 
+class DsckOptions(_Shared, total=False):
+    psf: AutoPsfName
+
+
 class AtpkOptions(_Shared, total=False):
     psf: PsfName
     variogram: VariogramModel
@@ -140,4 +144,38 @@ def atpk(coarse: Image, zoom: int, **options: Unpack[AtpkOptions]) -> Image:
     options.setdefault("coherence", "auto")
     with array_files(coarse=coarse) as files:
         tools.atpk(files.layers("coarse"), zoom, files.output, **options)
+        return files.result()
+
+
+@on_arrays(tools.ked, AtprkOptions)
+def ked(
+    coarse: Image, fine: Images, fine_classes: Images = None, **options: Unpack[AtprkOptions]
+) -> Image:
+    """Returns the bands of `coarse` on the grid of `fine`, by kriging with external drift.
+
+    Examples
+    --------
+    >>> arrays.ked(coarse[0], pan).shape
+    (512, 512)
+    """
+    with array_files(coarse=coarse, fine=fine, classes=fine_classes) as files:
+        layers, classes = (files.layers("coarse"), files.layers("fine")), files.layers("classes")
+        tools.ked(*layers, files.output, fine_classes=classes, **options)
+        return files.result()
+
+
+@on_arrays(tools.dsck, DsckOptions)
+def dsck(
+    coarse: Image, fine: Images, fine_classes: Images = None, **options: Unpack[DsckOptions]
+) -> Image:
+    """Returns the bands of `coarse` on the grid of `fine`, by downscaling cokriging.
+
+    Examples
+    --------
+    >>> arrays.dsck(coarse[0], pan).shape
+    (512, 512)
+    """
+    with array_files(coarse=coarse, fine=fine, classes=fine_classes) as files:
+        layers, classes = (files.layers("coarse"), files.layers("fine")), files.layers("classes")
+        tools.dsck(*layers, files.output, fine_classes=classes, **options)
         return files.result()

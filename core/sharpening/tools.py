@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, cast
 
 from ..base.layer import FilePath, Inputs
@@ -477,3 +478,100 @@ def atpk(
     sensor = job.SensorChoice(psf, mtf, coherence, noise)
     storage = job.Storage(data_type, lower, upper, quantity)
     return job.atpk(coarse, zoom, output, sensor, variogram, storage, parts)
+
+
+_OwnVariance = Annotated[
+    FilePath,
+    RasterOutput("Kriging variance", "The variograms' estimate of each pixel's squared error."),
+]
+
+
+@tool(
+    "Kriging with external drift (KED)",
+    DOWNSCALE,
+    citation="Sales, Souza and Kyriakidis (2013). Fusion of MODIS images using kriging with "
+    "external drift. IEEE Transactions on Geoscience and Remote Sensing 51, 2250-2259.",
+    tags=f"{_TAGS},area-to-point,universal kriging",
+)
+def ked(
+    coarse: Coarse,
+    fine: Covariates | None,
+    output: Sharp,
+    *,
+    fine_classes: FineClasses | None = None,
+    quantity: Quantity = "mean",
+    coherence: Coherence = "auto",
+    noise: NoiseDeviation | None = None,
+    psf: AutoPsf = "auto",
+    mtf: Mtf | None = None,
+    variogram: VariogramModel = "exponential",
+    lower: Lower | None = None,
+    upper: Upper | None = None,
+    data_type: DataType = "same",
+    trend: Trend | None = None,
+    residual: Residual | None = None,
+    variance: _OwnVariance | None = None,
+    **options: Unpack[Options],
+) -> Downscaled:
+    """Sharpens coarse bands by kriging, with the fine layers as a drift whose slopes vary.
+
+    The slopes are estimated in each window of 5 x 5 coarse pixels, together with the residual,
+    and drawn toward those of the scene. It suits mixed land covers.
+
+    Examples
+    --------
+    >>> result = jobs.ked("coarse.tif", "pan.tif", "sharp.tif", coherence="exact")
+    >>> result.coherence_error < 1e-3
+    True
+    """
+    from .jobs import kriging as job
+    from .ked import Ked
+
+    method, parts = partial(Ked.fit, variogram=variogram), job.Parts(trend, residual, variance)
+    sensor = job.SensorChoice(psf, mtf, coherence, noise)
+    storage = job.Storage(data_type, lower, upper, quantity)
+    return job.with_covariates(method, coarse, fine, fine_classes, output, sensor, storage, parts)
+
+
+@tool(
+    "Downscaling cokriging (DSCK)",
+    DOWNSCALE,
+    citation="Pardo-Igúzquiza, Chica-Olmo and Atkinson (2006). Downscaling cokriging for image "
+    "sharpening. Remote Sensing of Environment 102, 86-98.",
+    tags=f"{_TAGS},area-to-point,cross-variogram",
+)
+def dsck(
+    coarse: Coarse,
+    fine: Covariates | None,
+    output: Sharp,
+    *,
+    fine_classes: FineClasses | None = None,
+    quantity: Quantity = "mean",
+    coherence: Coherence = "auto",
+    noise: NoiseDeviation | None = None,
+    psf: AutoPsf = "auto",
+    mtf: Mtf | None = None,
+    lower: Lower | None = None,
+    upper: Upper | None = None,
+    data_type: DataType = "same",
+    variance: _OwnVariance | None = None,
+    **options: Unpack[Options],
+) -> Downscaled:
+    """Sharpens coarse bands by cokriging them with the fine layers.
+
+    The direct and cross-variograms are fitted automatically. They let a band follow the fine
+    layers' small detail with other weights than their broad patterns.
+
+    Examples
+    --------
+    >>> result = jobs.dsck("coarse.tif", "pan.tif", "sharp.tif", coherence="exact")
+    >>> result.coherence_error < 1e-3
+    True
+    """
+    from .dsck import Dsck
+    from .jobs import kriging as job
+
+    parts = job.Parts(variance=variance)
+    sensor = job.SensorChoice(psf, mtf, coherence, noise)
+    storage = job.Storage(data_type, lower, upper, quantity)
+    return job.with_covariates(Dsck.fit, coarse, fine, fine_classes, output, sensor, storage, parts)

@@ -20,6 +20,8 @@ CASES = {
     "downscale": (PAIR, {}, {"slopes": 0.1, "mtf": 0.4, "noise": 20, "quantity": "total"}),
     "atprk": (PAIR, {}, KRIGING),
     "aatprk": (PAIR, {"local_kriging": True}, {**KRIGING, "window": 3, "block": 8}),
+    "ked": (PAIR, {"psf": "gaussian"}, KRIGING),
+    "dsck": (PAIR, {}, {"psf": "bicubic", "mtf": 0.4, "noise": 20, "upper": 1200}),
     "atpk": (ZOOMED, {"psf": "gaussian"}, KRIGING),
     "mtfglp": (PAIR, {}, {"mtf": 0.2}),
     "mtfglphpm": (PAIR, {}, {"mtf": 0.2}),

@@ -83,7 +83,7 @@ def test_it_is_documented_and_runs_with_only_its_layers(application, run, inputs
     assert len(algorithm.tags()) > 2
     assert all(parameter.help() for parameter in algorithm.parameterDefinitions())
     needed = [one.key for one in tool.parameters if not one.optional]
-    needed += ["FINE"] * (tool.id in ("sharpen", "downscale", "atprk", "aatprk"))
+    needed += ["FINE"] * (tool.id in ("sharpen", "downscale", "atprk", "aatprk", "ked", "dsck"))
     if "PRODUCT" in needed:
         given = {"PRODUCT": str(write_sentinel2()[0])}
     elif "PRODUCTS" in needed:

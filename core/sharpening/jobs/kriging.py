@@ -1,6 +1,6 @@
 """Area-to-point kriging, with and without covariates."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,12 +9,13 @@ from ...engine.runner import Run
 from ...inputs.outputs import Product
 from ...inputs.sensors import SensorChoice
 from ...inputs.storage import Storage
-from ...numerics.tile import Tile
+from ...numerics.tile import Geometry, Tile
 from ...raster.scene import Group, Scene
 from ...sensor.ground import Ground
 from ...sensor.model import SensorModel
 from ..aatprk import COEFFICIENTS, Aatprk
 from ..atprk import RESIDUAL, TREND, VARIANCE, Atprk
+from ..method import Model
 from ..parameters import Downscaled
 from .covariates import open_alone, open_pair
 from .downscaling import arranged, downscale
@@ -80,6 +81,27 @@ def aatprk(
         def fit(group: Group, tiles: Sequence[Tile]) -> Aatprk:
             sensor = _sensor(run, scene, choice, group, tiles)
             return Aatprk.fit(tiles, group.geometry, sensor, variogram, window, block)
+
+        return downscale(run, scene, fit, output, storage, parts.products(scene))
+
+
+def with_covariates(
+    method: Callable[[Sequence[Tile], Geometry, SensorModel], Model],
+    coarse: Inputs,
+    fine: Inputs | None,
+    classes: Inputs | None,
+    output: FilePath,
+    choice: SensorChoice,
+    storage: Storage,
+    parts: Parts,
+) -> Downscaled:
+    """`method` fits a model to the sample."""
+    choice = choice.for_totals() if storage.is_total else choice
+    with Run() as run:
+        scene = arranged(run, open_pair(run, choice, coarse, fine, classes), storage)
+
+        def fit(group: Group, tiles: Sequence[Tile]) -> Model:
+            return method(tiles, group.geometry, _sensor(run, scene, choice, group, tiles))
 
         return downscale(run, scene, fit, output, storage, parts.products(scene))
 

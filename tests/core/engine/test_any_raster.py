@@ -29,7 +29,7 @@ def holes(kind, shape, seed):
     dtype="float32", psf="box", tile_size=24, seed=0,
 )  # fmt: skip
 @given(
-    method=st.sampled_from([jobs.atprk, jobs.aatprk, jobs.sharpen]),
+    method=st.sampled_from([jobs.atprk, jobs.aatprk, jobs.sharpen, jobs.ked, jobs.dsck]),
     ratio=st.tuples(ratios, ratios),
     offset=st.tuples(offsets, offsets),
     masked=st.tuples(masks, masks),
@@ -50,8 +50,16 @@ def test_any_pair_is_coherent_whatever_the_tiling(
     write("coarse.tif", np.nan_to_num(coarse), pixel, shift, dtype, nodata=0)
     write("fine.tif", np.where(holes(masked[1], pixels, seed + 1), np.nan, pan))
 
-    method("coarse.tif", "fine.tif", "whole.tif", psf=psf, threads=1)
-    method("coarse.tif", "fine.tif", "tiled.tif", psf=psf, threads=3, tile_size=tile_size)
+    method("coarse.tif", "fine.tif", "whole.tif", psf=psf, coherence="exact", threads=1)
+    method(
+        "coarse.tif",
+        "fine.tif",
+        "tiled.tif",
+        psf=psf,
+        coherence="exact",
+        threads=3,
+        tile_size=tile_size,
+    )
 
     span, rounding = np.nanmax(coarse) - np.nanmin(coarse), float("int" in dtype)
     least_cover = min(max(0.6, 1.15 / min(ratio), 2.3 / np.prod(ratio)), 0.9999)
