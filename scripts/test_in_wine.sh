@@ -21,6 +21,8 @@ if [ ! -e "$python/ready" ]; then
         scikit-image pytest hypothesis colorama tzdata
     # Dask waits for the coarse steps of Windows's clock. Wine's has none, so it would wait for ever.
     sed -i 's/^if WINDOWS and /if False and /' "$python/Lib/site-packages/distributed/metrics.py"
+    # Wine 8 aborts at CopyFile2. Without it, shutil copies by itself.
+    echo 'import _winapi; del _winapi.CopyFile2' >"$python/Lib/site-packages/wine.pth"
     touch "$python/ready"
 fi
 if [ ! -e "$WINEPREFIX/ready" ]; then
