@@ -6,20 +6,27 @@ from ..numerics.jit import kernel
 from ..numerics.tile import Array
 
 NO_CLASS = -1
+_MOST_BY_SCANNING = 24  # pixels of a class. More are picked by sorting, for speed alone
 
 
 def class_counts(fractions: Array, zoom: int) -> Array:
-    """Sub-pixels by (row, column, class), from largest remainders. A missing cell has none."""
+    """Each cell's number of sub-pixels in each class, as (row, column, class).
+
+    A class gets floor(fraction zoom²), and those that are left go to the largest remainders.
+    `fractions` is (class, row, column). A missing cell has none.
+    """
     counts = np.zeros((*fractions.shape[1:], len(fractions)), np.int32)
     _largest_remainders(fractions, zoom * zoom, counts)
     return counts
 
 
 def allocate(soft: Array, counts: Array, order: Array | None = None) -> Array:
-    """The class of each pixel of `soft`, which is (class, row, column).
+    """The class index of each pixel of `soft`, which is (class, row, column).
 
-    Classes take their best pixels in `order` (Wang et al. 2014). Without one, the sum of the
-    chosen soft values is the greatest possible.
+    Each cell keeps its `counts`. Classes take their best pixels in `order` (Wang et al. 2014).
+    Without one, the result solves this transport problem in each cell:
+
+        maximise Σ_s soft[class(s), s]   subject to   #{s: class(s) = k} = counts[k]
     """
     labels = np.full(soft.shape[1:], NO_CLASS, np.int16)
     turns = np.arange(len(soft)) if order is None else np.asarray(order, np.int64)
@@ -82,7 +89,7 @@ def _take_turns(values: Array, wanted: Array, count: int, chosen: Array) -> None
         for n in range(len(chosen)):
             if chosen[n] < k:
                 own[n] = -np.inf
-        if wanted[k] > 24:
+        if wanted[k] > _MOST_BY_SCANNING:
             for n in np.argsort(-own, kind="mergesort")[: wanted[k]]:
                 chosen[n] = k
             continue

@@ -19,7 +19,10 @@ def with_noise(shares: Array, rmse: float) -> Array:
 
 
 def onto_shares(values: Array) -> Array:
-    """The nearest values that are not negative and sum to one, along the first axis."""
+    """The Euclidean projection of (class, row, column) onto the simplex, at each pixel.
+
+    shares = max(values - level, 0),      level = max over k of (sum of the k largest - 1) / k
+    """
     sums = np.cumsum(-np.sort(-values, axis=0), axis=0) - 1
     level = (sums / np.arange(1, len(values) + 1)[:, None, None]).max(axis=0)
     return np.maximum(values - level, 0)

@@ -8,9 +8,10 @@ import numpy as np
 from ..numerics.tile import Array, pooled
 from .cleaning import Guide
 
-_ROUNDS, _SCALINGS = 12, 8
-_MOST_VALUES = 1 << 19
-_LEAST_CHANCE = 1e-3
+_ROUNDS = 12  # of expectation-maximisation. Chosen by trial
+_SCALINGS = 8  # in each round. Chosen by trial
+_MOST_VALUES = 1 << 19  # of cells times classes. It bounds the time
+_LEAST_CHANCE = 1e-3  # is added to each transition, so that none is ruled out
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,10 @@ class Transitions:
     def fit(cls, old: Sequence[Array], new: Sequence[Array], heirs: Array) -> "Transitions":
         """Expectation-maximisation from both maps' fractions. An heir of -1 is to be found.
 
-        Within each cell, the flows between classes are scaled until they fit both fractions.
+            flow_jk(cell) = u_j P_jk v_k,      Σ_k flow_jk = old_j,      Σ_j flow_jk = new_k
+
+        u and v are found in each cell by iterative proportional fitting. The chances P are then the
+        flows' sums over the cells, scaled so that each row sums to one.
         """
         before, after = pooled(old, float), pooled(new, float)
         usable = np.flatnonzero(~np.isnan(before[0] + after[0]))
@@ -39,7 +43,12 @@ class Transitions:
         return cls(chances, np.where(heirs < 0, chances.argmax(axis=1), heirs))
 
     def guide(self, old: Array, otherwise: Array) -> Guide:
-        """From the old map's fractions. Where it has none, the others stand in."""
+        """Today's fractions if nothing had changed, and as the chances let one expect them.
+
+            expected_k = Σ_j old_j P_jk
+
+        `old` are the older map's fractions. Where it has none, `otherwise` stands in.
+        """
         same = np.eye(self.chances.shape[1])[self.heirs]
         missing = np.isnan(old[0])
         kept, expected = (

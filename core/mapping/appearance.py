@@ -10,14 +10,17 @@ from ..numerics.regression import Moments, mixed
 from ..numerics.tile import Array, Tile, pooled
 from .probabilities import rescale
 
-_PIXELS = 300_000
-_MOST_COMPONENTS = 8
-_ROUNDS = 6
+_PIXELS = 300_000  # of the sample. It bounds the time
+# These were chosen by trial.
+_MOST_COMPONENTS = 8  # principal components of the fine image
+_ROUNDS = 6  # of expectation-maximisation
 _DEGREES = 6  # of Student's t, whose tails keep one odd pixel from overruling its neighbours
 
 
 @dataclass(frozen=True)
 class Appearance:
+    """A multivariate Student's t for each class, over the image's whitened principal components."""
+
     whitening: Array
     centre: Array
     means: Array  # (class, component)
@@ -25,7 +28,11 @@ class Appearance:
 
     @classmethod
     def fit(cls, tiles: Sequence[Tile], zoom: int) -> "Appearance | None":
-        """Expectation-maximisation, held to the fractions. None if the image is flat."""
+        """Expectation-maximisation, held to the fractions. None if the image is flat.
+
+        In each round, the pixels' likelihoods are rescaled until each cell has its fractions. They
+        then weigh the pixels in each class's mean and covariance.
+        """
         tiles = _leading(tiles, _PIXELS // zoom**2)
         moments = Moments.of([tile.fine for tile in tiles])
         whitening = moments.whitening()[:_MOST_COMPONENTS]
@@ -47,7 +54,13 @@ class Appearance:
         return model
 
     def likelihoods(self, fine: Array) -> Array:
-        """(class, row, column), relative to each pixel's best; all one where `fine` is missing."""
+        """Each class's likelihood at the pixels of `fine`, as (class, row, column).
+
+            p_k(x) ∝ det(L_k) (1 + |L_k (x - mean_k)|² / 6)^(-(6 + d) / 2)
+
+        x holds a pixel's d components, and L_k is the class's `factors`. The result is relative to
+        each pixel's best class, and all one where `fine` is missing.
+        """
         image = mixed(self.whitening, fine, self.centre).astype(np.float32, copy=False)
         logs = np.empty((len(self.means), *image.shape[1:]), np.float32)
         for target, mean, factor in zip(logs, self.means, self.factors, strict=True):
@@ -59,7 +72,13 @@ class Appearance:
 
 
 def _class_statistics(values: Array, weights: Array) -> tuple[Array, Array]:
-    """A rare class leans on the whole image's mean and covariance, as if from a few pixels."""
+    """Each class's mean, and the inverse of its covariance's Cholesky factor.
+
+        mean = Σ w x / (Σ w + n),      covariance = (Σ w (x - mean) (x - mean)' + n I) / (Σ w + n)
+
+    `values` x are (component, pixel), and `weights` w are (class, pixel). So a rare class leans on
+    the whole image's mean and covariance, as if from n = 2 d + 4 pixels, for d components.
+    """
     means, factors, identity = [], [], np.eye(len(values))
     prior = 2 * len(values) + 4
     for own in weights:

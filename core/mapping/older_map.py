@@ -10,10 +10,12 @@ from ..fractions.transitions import Transitions
 from ..numerics.jit import kernel
 from ..numerics.tile import Array, pooled
 
-_ROUNDS = 3
-# With more change than this, the cleaning networks would be guessing.
-_MOST_CHANGE = 0.6
-_LISTED = 5
+_ROUNDS = 3  # of cleaning the fractions and fitting the transitions in turn. Chosen by trial
+_MOST_CHANGE = 0.6  # of the area. With more change, the cleaning networks would be guessing
+# The classes are matched afresh if their codes leave under this share of the unchanged area that
+# the best match would. Chosen by trial.
+_MISMATCHED = 0.7
+_LISTED = 5  # changes, in the log
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class OlderMap:
             model = cls(Transitions.fit(old, new, heirs), met.mean(axis=1))
             # The same codes may stand for other classes.
             found = cls(Transitions(model.chances, model.chances.argmax(axis=1)), model.shares)
-            model = found if 1 - model.change < 0.7 * (1 - found.change) else model
+            model = found if 1 - model.change < _MISMATCHED * (1 - found.change) else model
         return model
 
     @property
@@ -50,6 +52,7 @@ class OlderMap:
 
     @property
     def change(self) -> float:
+        """1 - Σ_j share_j P(heir of j | j):  the share of the area that has changed."""
         kept = self.chances[np.arange(len(self.shares)), self.transitions.heirs]
         return float(1 - (self.shares * kept).sum())
 
@@ -57,7 +60,11 @@ class OlderMap:
         return self._guide(_shares(older, len(self.shares), fractions), fractions)
 
     def likelihoods(self, older: Array) -> Array:
-        """(class, row, column), relative to each pixel's best."""
+        """P(old class | class k)  at each pixel of the older map, as (class, row, column).
+
+        By Bayes's rule that is proportional to P(k | old class) / P(k). It is relative to each
+        pixel's best class, and all one where the older map has none.
+        """
         lift = self.chances / (self.shares[:, None] * self.chances).sum(axis=0)
         table = np.pad(lift / lift.max(axis=1, keepdims=True), ((0, 1), (0, 0)), constant_values=1)
         return table.T.astype(np.float32)[:, older]
@@ -86,6 +93,7 @@ class OlderMap:
 
 
 def _shares(older: Array, classes: int, fractions: Array) -> Array:
+    """The older map's class shares in the cells of `fractions`, as (class, row, column)."""
     counts = np.zeros((classes, *fractions.shape[1:]), np.float32)
     _count(older, counts)
     totals = counts.sum(axis=0)

@@ -29,6 +29,8 @@ class Mapper(Protocol):
 
 @dataclass(frozen=True)
 class SoftThenHard:
+    """The weights of a soft-value method, and each class's Moran's I for the allocation's order."""
+
     weights: Array
     allocation: str | None  # None takes the greatest soft value
     autocorrelation: Array
@@ -66,6 +68,7 @@ class SoftThenHard:
 
 
 def most_probable(soft: Array, fractions: Array) -> Array:
+    """Each pixel's class with the greatest soft value, and `NO_CLASS` in the missing cells."""
     labels = soft.argmax(axis=0).astype(np.int16)
     labels[on_pixels(np.isnan(fractions[0]), soft.shape[1] // fractions.shape[1])] = NO_CLASS
     return labels

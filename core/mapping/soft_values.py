@@ -46,7 +46,7 @@ def bicubic(setting: Setting) -> Array:
 
 
 def sam(setting: Setting) -> Array:
-    """Spatial attraction: the eight neighbours' mean of fraction / distance."""
+    """Spatial attraction: soft = Σ fraction_j / distance_j / 8, over the eight cells around."""
     apart = setting.centres[:, None] - np.arange(-1, 2)
     distances = np.hypot(apart[:, None, :, None], apart[None, :, None, :])
     distances[..., 1, 1] = np.inf
@@ -69,7 +69,12 @@ def hard(setting: Setting) -> Array:
 
 
 def morans_i(samples: Sequence[Array]) -> Array:
-    """Each class's autocorrelation between cells that touch; zero if it is constant."""
+    """Each class's Moran's I, between cells that touch at a side or a corner.
+
+        I = mean over those pairs of (z_i - mean) (z_j - mean) / variance
+
+    `samples` are fractions of (class, row, column). A constant class has zero.
+    """
     values = pooled(samples, float)
     values = values[:, ~np.isnan(values[0])]
     means, variances = values.mean(axis=1)[:, None, None], values.var(axis=1)
@@ -84,9 +89,13 @@ def morans_i(samples: Sequence[Array]) -> Array:
 
 
 def _gaussian_basis(setting: Setting, points: Array, window: int, width: float) -> Array:
-    """The basis is a product over the two axes, so one small system serves both.
+    """The weights of an interpolation by the basis  φ(d) = exp(-(d / width)²).
 
-    Its condition is the square root of the full system's, and does not depend on the zoom.
+        Φ c = fractions,      soft(s) = Σ_j c_j φ(s - centre of cell j)
+
+    Φ holds φ between the cells of a `window` x `window` square. Each cell stands for the mean over
+    its `points`. The basis is a product over the two axes, so one small system serves both. Its
+    condition is the square root of the full system's, and does not depend on the zoom.
     """
     cells = np.arange(window) - window // 2
 
@@ -104,4 +113,5 @@ def _interpolation(shape: Shape, setting: Setting) -> Array:
 
 
 def _both_axes(weights: Array) -> Array:
+    """The outer product of one axis's (sub-pixel, cell) weights with themselves."""
     return np.einsum("yi,xj->yxij", weights, weights)[None]

@@ -13,6 +13,8 @@ from ..numerics.filters import bridged, gaussian_taps, smoother
 from ..numerics.jit import kernel
 from ..numerics.tile import Array, Geometry
 
+_HARD_BONUS = 1000  # outweighs any difference of scores, so that hard data keep their classes
+
 
 @dataclass(frozen=True)
 class Conditions:
@@ -65,13 +67,22 @@ class Conditions:
         return Sensor(BOX, Geometry.of_zoom(self.coarse.shape, self.zoom)).footprints.each(images)
 
     def shortfall(self, image: Array) -> Array:
-        """What each cell lacks, beyond its leeway."""
+        """What each cell lacks beyond its leeway, as (channel, row, column) on the cells.
+
+        shortfall = e max(1 - leeway / max over the channels of |e|, 0),   e = coarse - cell means
+        """
         lacking = self.coarse - self.cell_means(image)
         largest = np.abs(lacking).max(axis=0) + 1e-9
         return lacking * np.maximum(1 - self.leeway / largest, 0).astype(np.float32)
 
     def pull_to_points(self, image: Array, reach: float) -> None:
-        """Toward the hard data, smoothly, so that they leave no specks."""
+        """Moves (channel, row, column) toward the hard data, in place, so that they leave no
+        specks.
+
+            image += G * (misfit / (G * 1)),   with the misfit and the ones at the points alone
+
+        G is a Gaussian whose deviation is `reach` pixels.
+        """
         for channel, values in zip(image, self.values, strict=True) if self.values.size else ():
             taps = gaussian_taps(reach)
             blur, marks = smoother(taps, self.shape), np.zeros(self.shape, np.float32)
@@ -90,8 +101,11 @@ class Conditions:
             _shift_cells(channel, free, coarse, low, high)
 
     def classify(self, scores: Array) -> Array:
-        """The best classes whose shares the data allow. `scores` is overwritten."""
-        scores[(self.values.argmax(axis=0), *self.places)] += 1000
+        """Each pixel's class: the greatest sum of `scores` whose shares the data allow.
+
+        `scores` is (class, row, column), and is overwritten.
+        """
+        scores[(self.values.argmax(axis=0), *self.places)] += _HARD_BONUS
         shares = self.coarse
         if np.any(self.leeway) or self.holes.any():
             best = scores.argmax(axis=0) == np.arange(len(scores))[:, None, None]

@@ -8,7 +8,7 @@ from scipy import ndimage
 from ..numerics.jit import kernel
 from ..numerics.tile import Array
 
-_LEAST_FALL = 0.03  # from pixel to pixel, as a share of the mean step
+_LEAST_FALL = 0.03  # from pixel to pixel, as a share of the mean step. Chosen by trial
 _AROUND = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x])
 
 
@@ -17,7 +17,12 @@ def count_pits(image: Array) -> int:
 
 
 def drain(image: Array, kept: int) -> None:
-    """In place: all but the deepest pits spill, half by being filled and half by a cut."""
+    """Makes all but the `kept` deepest pits of a (row, column) terrain spill, in place.
+
+        result = (filled + cut) / 2
+
+    `filled` raises each pit to its outlet, and `cut` lowers the way from the pit to there.
+    """
     pits = _pits(image)
     if np.count_nonzero(pits) <= kept:
         return
@@ -36,7 +41,10 @@ def _pits(image: Array) -> Array:
 
 @kernel
 def _depths(image: Array, outlets: Array, rising: Array) -> Array:
-    """How far water rises in each pit before it joins a deeper one, or reaches an outlet."""
+    """How far water rises in each pit before it joins a deeper one, or reaches an outlet.
+
+    The pixels are taken in `rising` order, and their basins are merged by union-find.
+    """
     (height, width), levels = image.shape, image.ravel()
     sea = len(levels)
     basins, depths = np.full(sea + 1, -1, np.int64), np.zeros(sea, np.float32)

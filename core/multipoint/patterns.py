@@ -13,9 +13,11 @@ from scipy import ndimage
 from ..base.cancelling import checkpoint
 from ..numerics.tile import Array
 
-_MOST_VALUES = 200_000_000
-_FEWEST_KEPT, _MOST_KEPT = 20_000, 600_000
-_CHUNK_VALUES = 1 << 20
+# These bound the time and the memory.
+_MOST_VALUES = 200_000_000  # in all the patterns together
+_FEWEST_KEPT = 20_000  # patterns, however large they are
+_MOST_KEPT = 600_000  # patterns, however small
+_CHUNK_VALUES = 1 << 20  # that are unpacked at once
 
 
 def stacked(images: Sequence[Array]) -> Array:
@@ -34,6 +36,8 @@ def complete_corners(training: Array, size: int) -> Array:
 
 @dataclass(frozen=True)
 class Patterns:
+    """Squares of `size` pixels in the training image, by their top left corners."""
+
     training: Array
     size: int
     corners: Array  # (pattern, 2)

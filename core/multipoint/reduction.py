@@ -12,7 +12,8 @@ from .patterns import Patterns
 
 _LANDMARKS = 1000  # their graph takes about a second to solve
 # Both are in the range of 10 to 20 that Levina and Bickel (2004) use.
-_NEIGHBOURS, _DIMENSION_NEIGHBOURS = 12, 15
+_NEIGHBOURS = 12  # of a pattern, in the graph
+_DIMENSION_NEIGHBOURS = 15  # of a pattern, for the intrinsic dimension
 MOST_DIMENSIONS = 16
 _LINEAR_DIMENSIONS = 6  # as many as FILTERSIM has
 
@@ -36,7 +37,10 @@ def dispat(patterns: Patterns, dimensions: int | None) -> Array:
 
 
 def filtersim(patterns: Patterns, dimensions: int | None) -> Array:
-    """Each channel's mean, gradient and curvature, down and across (Zhang et al. 2006)."""
+    """Each channel's mean, gradient and curvature, down and across (Zhang et al. 2006).
+
+    The three filters are 1 - |t|, t and 2 |t| - 1,  where t runs from -1 to 1 over a pattern.
+    """
     place = np.linspace(-1, 1, patterns.size)[:, None] * np.ones(patterns.size)
     down = (1 - np.abs(place), place, 2 * np.abs(place) - 1)
     filters = np.array([one.ravel() for profile in down for one in (profile, profile.T)])
@@ -44,7 +48,12 @@ def filtersim(patterns: Patterns, dimensions: int | None) -> Array:
 
 
 def intrinsic_dimension(points: Array) -> float:
-    """Maximum likelihood (Levina and Bickel 2004), pooled over the points, which are distinct."""
+    """The dimension of distinct (point, coordinate), by Levina and Bickel's (2004) likelihood.
+
+        1 / dimension = mean over the points, and over j < k, of log(T_k / T_j)
+
+    T_j is the distance to a point's j-th nearest neighbour, and k is 15.
+    """
     if len(points) < 4:
         return 1.0
     squares = np.sort(_squared_distances(*[points.astype(np.float64)] * 2), axis=1)
@@ -75,7 +84,12 @@ class Isomap:
         return cls(landmarks, neighbours, model.dist_matrix_.astype(np.float32), axes)
 
     def place(self, points: Array) -> Array:
-        """Coordinates of any points, from their paths through their nearest landmarks."""
+        """Coordinates of any (point, value), as (point, dimension).
+
+            y = -axes (d² - mean of the landmarks' d²) / 2
+
+        d are the lengths of a point's paths to the landmarks, through its nearest ones.
+        """
         # scikit-learn's `transform` loops over the points in Python, and takes 1.7 times as long.
         squares = np.ascontiguousarray(_squared_distances(points, self.landmarks), np.float32)
         _through_nearest(squares, self.geodesics, self.neighbours)
@@ -88,6 +102,7 @@ def _projected(patterns: Patterns, axes: Array) -> Array:
 
 
 def _squared_distances(first: Array, second: Array) -> Array:
+    """|a|² + |b|² - 2 a · b,  between each row a of `first` and each row b of `second`."""
     squares = first @ (-2 * second.T)
     squares += np.einsum("ij,ij->i", first, first)[:, None]
     squares += np.einsum("ij,ij->i", second, second)
@@ -95,7 +110,10 @@ def _squared_distances(first: Array, second: Array) -> Array:
 
 
 def _scaling(squares: Array, dimensions: int) -> Array:
-    """The leading eigenvectors of the doubly centred matrix, each over its eigenvalue's root."""
+    """Classical scaling's axes, as (dimension, point), from the squared distances D.
+
+    They are the leading eigenvectors of -J D J / 2, each over its eigenvalue's root. J centres.
+    """
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
     count = len(squares)
     values, vectors = linalg.eigh(

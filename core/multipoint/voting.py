@@ -16,11 +16,18 @@ from ..numerics.jit import kernel
 from ..numerics.tile import Array
 from .patterns import complete_corners
 
-_POINTS = 9
-_FEWEST_PATCHES = 100
+# These were chosen by trial.
+_POINTS = 9  # each way, at which a patch is compared
+_GROWTH = 1.4  # of the points' spacing, from one scale to the next
+_BLUR = 0.45  # of that spacing: the deviation of the Gaussian against aliasing
+_FEWEST_PATCHES = 100  # that the training image must have, for a scale to be used
+_FIRST_TRIES = 60  # random matches that a patch tries in its first round
+_RANDOM_TRIES = 6  # and in each later one
 PASTING_SHARE = 0.15  # of a realization's time, before the first round
-_NODES_PER_CALL = 1 << 15
-_RANDOM_TRIES, _FIRST_TRIES = 6, 60
+_NODES_PER_CALL = 1 << 15  # between two checks for a cancel
+# Park and Miller's minimal standard generator, with their later multiplier.
+_MULTIPLIER = 48271
+_MODULUS = 2147483647
 
 
 def patch_size(spacing: int) -> int:
@@ -49,7 +56,7 @@ def scales_of(training: Array, largest: float, shift: Sequence[float]) -> tuple[
     """From patches of about the `largest` size, if the training image has such, down to 9."""
     scales = [Scale.of(training, 1, np.array(shift, float))]
     while patch_size(scales[-1].spacing) < largest:
-        scale = Scale.of(training, math.ceil(1.4 * scales[-1].spacing), scales[0].shift)
+        scale = Scale.of(training, math.ceil(_GROWTH * scales[-1].spacing), scales[0].shift)
         if len(scale.corners) < _FEWEST_PATCHES:
             break
         scales.append(scale)
@@ -107,9 +114,13 @@ class Matches:
         self._tries = _RANDOM_TRIES
 
     def vote(self, image: Array, guide: Array, focus: float, rng: np.random.Generator) -> None:
-        """Improve the matches, and make `image` their mean. Votes fade over `focus` strides.
+        """Improves the matches, and makes the (channel, row, column) `image` their weighted mean.
 
-        `guide` is the training's further channels, which are known.
+            image(s) = Σ_p w(s - centre_p) (match_p(s) + level_p) / Σ_p w(s - centre_p)
+
+        p runs over the patches, and w is a Gaussian whose deviation is `focus` strides. level_p is
+        the part of their mean difference that the scale forgives. `guide` is the training's further
+        channels, which are known.
         """
         scale, size = self._scale, self._size
         smooth = _blurred(np.concatenate((image, guide)) if len(guide) else image, scale.spacing)
@@ -155,7 +166,7 @@ def _blurred(images: Array, spacing: int) -> Array:
         return images
     result = np.empty_like(images)
     for target, image in zip(result, images, strict=True):
-        target[:] = blurred(image, 0.45 * spacing)
+        target[:] = blurred(image, _BLUR * spacing)
     return result
 
 
@@ -173,6 +184,14 @@ def _search(
     tops: Array, lefts: Array, rows: Array, step: int, tries: int, seed: int,
     found: Array, shifts: Array,
 ) -> None:  # fmt: skip
+    """One PatchMatch sweep over these `rows` of patches. It updates `found`, and fills `shifts`.
+
+        distance = Σ over the channels of Σ (e - shift mean(e))²
+
+    e is the patch less a candidate, at the points that lie in the image. The candidates are the
+    patch's own match, those of two neighbours, `tries` random ones, and four ever nearer to the
+    best.
+    """
     channels, height, width = image.shape
     values = np.empty((channels, _POINTS * _POINTS), np.float32)
     offsets, flat = np.empty(_POINTS * _POINTS, np.uint32), training.reshape(channels, -1)
@@ -189,9 +208,10 @@ def _search(
                     offsets[count], count = (i * training.shape[2] + j) * spacing, count + 1
             best, least = (np.int64(corners[0, 0]), np.int64(corners[0, 1])), np.inf
             for attempt in range(7 + tries):
-                state = state * 48271 % 2147483647
+                state = state * _MULTIPLIER % _MODULUS
                 if attempt < 3:  # its own match, then those of the neighbours just visited
-                    i, j = row - step * (attempt == 1), column - step * (attempt == 2)
+                    i = row - step if attempt == 1 else row
+                    j = column - step if attempt == 2 else column
                     if not (0 <= i < len(tops) and 0 <= j < len(lefts)):
                         continue
                     y = found[i, j, 0] + tops[row] - tops[i]
@@ -201,7 +221,7 @@ def _search(
                 elif attempt < 3 + tries:
                     y, x = corners[state % len(corners), 0], corners[state % len(corners), 1]
                 else:
-                    reach = max((spacing << 6 + tries - attempt) >> 1, 1)
+                    reach = max(spacing * 2 ** (6 + tries - attempt) // 2, 1)
                     y = best[0] + state % (2 * reach + 1) - reach
                     x = best[1] + (state >> 12) % (2 * reach + 1) - reach
                 if not (0 <= y < allowed.shape[0] and 0 <= x < allowed.shape[1] and allowed[y, x]):
@@ -234,10 +254,8 @@ def _add_votes(
     for row in rows:
         for column, channel in np.ndindex(len(lefts), len(image)):
             top, left = found[row, column]
-            first, stop = (
-                max(-int(lefts[column]), 0),
-                min(size, image.shape[2] - int(lefts[column])),
-            )
+            first = max(-int(lefts[column]), 0)
+            stop = min(size, image.shape[2] - int(lefts[column]))
             level = shifts[row, column, channel]
             for i in range(size):
                 if down[row, i] > 0:

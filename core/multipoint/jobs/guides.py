@@ -12,8 +12,10 @@ from ...raster.grid import Grid
 from ...raster.source import Source
 from ...raster.stack import Stack
 
-_MOST_CODES, _MOST_STYLED_CODES = 12, 32  # of a band that is taken as a class map
-_FAR = 3  # deviations
+# These were chosen by trial.
+_MOST_CODES = 12  # whole values, of a band that is taken as a class map
+_MOST_STYLED_CODES = 32  # and of one that has a colour table or class names
+_FAR = 3  # deviations between the two places' means, beyond which their units are doubted
 
 
 def read_guides(
@@ -58,7 +60,7 @@ def _channels(
                 f"'{band.name}' has the value {strays[0]:g}, which TRAINING_FINE lacks, so it "
                 "says nothing there. Both must have the same classes."
             )
-        for code in codes[len(codes) == 2 :]:
+        for code in codes[1:] if len(codes) == 2 else codes:  # of two, the first adds nothing
             yield 2 * indicator(own, code), 2 * indicator(example, code)
         return
     mean, deviation = np.nanmean(example), np.nanstd(example)
