@@ -31,6 +31,7 @@ class Agreement:
 
     @classmethod
     def of(cls, image: Array, reference: Array) -> "Agreement":
+        """From two arrays of (band, row, column)."""
         rows = []
         for x, y in zip(image, reference, strict=True):
             valid = ~np.isnan(x + y)

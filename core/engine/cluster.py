@@ -15,7 +15,7 @@ from .pool import Pending, perform
 
 _PATIENCE = 5  # seconds, for the scheduler and for a first worker
 _ORPHANED = 60  # seconds without any worker in mid-run
-_POLL = 0.25
+_POLL = 0.25  # seconds
 
 
 class Cluster:

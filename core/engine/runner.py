@@ -41,9 +41,9 @@ Result = TypeVar("Result")
 SAMPLING_SEED = 0
 _FITTING = "Fitting the model"
 _WORKING = "Working through the scene"
-_TILE_ROWS = 1200
-_LARGEST_TILE = 1024
-_TILE_BYTES = 96 << 20
+_TILE_ROWS = 1200  # pixels: the largest tile, with a halo
+_LARGEST_TILE = 1024  # pixels each way
+_TILE_BYTES = 96 << 20  # what one task should hold, where halving its tile costs little
 # What all running tasks may hold together. It, not the core count, limits a large machine.
 _TASKS_BYTES = 480 << 20
 

@@ -18,11 +18,11 @@ from .runner import SAMPLING_SEED, Run
 Item = TypeVar("Item")
 Piece = TypeVar("Piece", bound=Tile)
 
-MOST_COVARIATES = 128
-MOST_CELLS = 1 << 18
+MOST_COVARIATES = 128  # bands of the fine layers
+MOST_CELLS = 1 << 18  # of a sample
 _MOST_VALUES = 1 << 22  # bounds the sample of a hyperspectral cube
 _MOST_PIXELS = 1 << 23  # and this, that of many covariates or a large ratio
-_SIDE = 64
+_SIDE = 64  # cells each way, of a piece of it
 
 
 def check_covariates(fine: Stack) -> None:

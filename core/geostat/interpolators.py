@@ -54,6 +54,7 @@ def soft_values(fractions: Array, weights: Array) -> Array:
 
 @kernel
 def _filter(padded: Array, weights: Array, soft: Array) -> None:
+    """The loops of `soft_values` for one class. A row of cells is filtered once per phase."""
     zoom, side = weights.shape[0], weights.shape[-1]
     width = padded.shape[1] - side + 1
     sums = np.empty(width, np.float32)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast, get_args
 
@@ -123,6 +124,11 @@ def band_psfs(kind: str, mtf: NumberList | None, bands: int) -> tuple[Psf, ...]:
                 f"{MOST_MTF}; most sensors are near {DEFAULT_MTF}."
             )
     return tuple(Psf("gaussian", float(gain)) for gain in np.broadcast_to(gains, bands))
+
+
+def median_psf(psfs: Sequence[Psf]) -> Psf:
+    """The one with the middle MTF, which stands for all bands where they must share one."""
+    return sorted(psfs, key=lambda psf: psf.mtf)[len(psfs) // 2]
 
 
 def rounded_gaussian(variance: float) -> Psf:

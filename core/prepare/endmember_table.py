@@ -21,7 +21,7 @@ from ..base.text_table import (
 from ..numerics.tile import Array
 from .table_bands import Labels, are_matched, holds_wavelengths_of, labelled_bands, rows_of
 
-_LARGEST_FILE = 8 << 20
+_LARGEST_FILE = 8 << 20  # bytes
 # Headings of a numeric column or row that counts the bands or classes, and is no spectrum.
 _INDEX = re.compile(
     r"|band[aes]?\b.*|[ck]h?ann?[ae]l|index|id|code|no\.?|nr\.?|n°|#|class|name|endmembers?|wvl|wl"

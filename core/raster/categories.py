@@ -11,7 +11,7 @@ from ..base.layer import Band
 from .vendors import as_pam
 
 _TAG = re.compile(r"CLASS_(NAME|COLOUR)_(-?\d+)")
-_LONGEST_LIST = 1 << 16
+_LONGEST_LIST = 1 << 16  # class names, in a list that runs from code 0
 
 
 def as_tags(band: Band) -> dict[str, str]:

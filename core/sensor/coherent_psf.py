@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.cancelling import checkpoint
-from ..geostat.psf import BOX, Psf, rounded_gaussian
+from ..geostat.psf import BOX, Psf, median_psf, rounded_gaussian
 from ..numerics.filters import high_pass
 from ..numerics.regression import mean_squares, reciprocal
 from ..numerics.tile import Array, Tile
@@ -37,7 +37,7 @@ class Projection:
         checkpoint()
         real, bands = self._restoration, len(psfs)
         pairs = zip(psfs, real.registration.footprints, strict=True)
-        common = Footprint(sorted(psfs, key=lambda psf: psf.mtf)[bands // 2])
+        common = Footprint(median_psf(psfs))
         registration = replace(
             real.registration,
             footprints=tuple(Footprint(psf, shift=own.shift) for psf, own in pairs),

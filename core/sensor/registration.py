@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geostat.psf import BOX
+from ..geostat.psf import BOX, median_psf
 from ..geostat.sensor import Sensor
 from ..numerics.filters import blur_and_shift_taps, filled, filtered, ramp, with_holes_of
 from ..numerics.regression import mixed
@@ -54,7 +54,7 @@ class Registration:
 
         The slopes a are those of `Gains`, through that footprint at the bands' median shift.
         """
-        psf = sorted((one.psf for one in footprints), key=lambda psf: psf.mtf)[len(footprints) // 2]
+        psf = median_psf([one.psf for one in footprints])
         cells, slopes = [tile.coarse for tile in tiles], np.zeros((len(footprints), 0))
         if len(tiles[0].fine):
             usual = Footprint(

@@ -142,6 +142,7 @@ class Aatprk:
         return self.sensor.restored(tile)
 
     def apply(self, tile: Tile, products: Collection[str]) -> Iterator[dict[str, Array]]:
+        """Each band's result on the pixels, made coherent, and any of its parts that are wanted."""
         corrections = {
             psf: CoherenceCorrection.of(tile, psf, self.sensor) for psf in set(self.sensor.psfs)
         }

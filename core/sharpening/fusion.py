@@ -15,7 +15,7 @@ import numpy as np
 from ..base.cancelling import checkpoint
 from ..geostat.interpolators import fit_kriging, interpolating_kriging
 from ..geostat.kriging import RADIUS, Kriging
-from ..geostat.psf import Psf
+from ..geostat.psf import Psf, median_psf
 from ..geostat.sensor import Sensor
 from ..numerics.filters import high_pass, interpolator, linear, nearest, ramp, with_holes_of, zeroed
 from ..numerics.jit import kernel
@@ -77,7 +77,7 @@ class Fusion:
         The sample's covariates are yet to be transformed.
         """
         sensor, bands = found.model, len(tiles[0].coarse)
-        psf = sorted(sensor.psfs, key=lambda one: one.mtf)[bands // 2]
+        psf = median_psf(sensor.psfs)
         tiles = patches(tiles, _FITTED_CELLS * 4 // max(bands, 4), _FITTED_PATCH)
         given, tiles = tiles, [sensor.restored(transforms(tile)) for tile in tiles]
         cells = [tile.coarse for tile in tiles]
@@ -215,6 +215,7 @@ class Fusion:
         return images - [self.interpolating.predict(one, geometry) for one in seen]
 
     def _evidence(self, tile: Tile, band: int, trend: Array, spikes: Array) -> Evidence:
+        """A band's cells z without spikes, z - H trend, and  trend - K H trend."""
         cells = tile.coarse[band] - spikes
         seen = Sensor(self.sensor.psfs[band], tile.geometry).degrade_everywhere(trend)
         return Evidence(

@@ -105,6 +105,7 @@ class Sampler:
         return self._own(self.coarse[band], 1) - self._degrade(image)
 
     def _textures(self, seed: Sequence[int]) -> Iterator[Array]:
+        """Each band's free texture u on the torus, scaled by any roughness."""
         fields, pixels = len(self.torus.textons[0]), self.cells.scaled(self.torus.zoom)
         noise = [
             fft.rfft2(white_noise((*seed, field), pixels, self.torus.dtype.type))
@@ -114,6 +115,7 @@ class Sampler:
         return textures if self.roughness is None else (one * self.roughness for one in textures)
 
     def _conditioned(self, textures: Iterator[Array], coarse: Array) -> Iterator[Array]:
+        """u + K (coarse - A u)  for each band's texture u, on the scene's pixels."""
         if self.iterations:
             together = np.array(list(textures))
             self._solve_exactly(together, coarse, range(len(coarse)), self.iterations)
@@ -138,6 +140,7 @@ class Sampler:
             yield image
 
     def _degrade(self, image: Array) -> Array:
+        """A image,  as a mean over the valid pixels where the scene has edges or holes."""
         if self.scene is None:
             return self.torus.degrade(image)
         if self.operator.psf:

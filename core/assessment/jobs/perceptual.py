@@ -13,7 +13,7 @@ from ...raster.stack import Stack
 from ..image_quality import band_mean, quotient
 from ..lpips import HALO, STRIDE, Lpips
 
-_SIDE = 24 * STRIDE
+_SIDE = 24 * STRIDE  # pixels each way, of a window
 _BYTES_PER_PIXEL = 1300  # five float32 planes of VGG-16's 64 channels
 _COLOURS = ("red", "green", "blue")
 

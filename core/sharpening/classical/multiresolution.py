@@ -143,6 +143,7 @@ def _modelled(moments: Moments, gains: Array) -> Fusion:
 
 
 def _replace_planes(gains: Array, offsets: Array, tile: Tile) -> Iterator[Array]:
+    """F_b = low-pass(M_b + offset_b) + g_b (P - L)."""
     detail = tile.fine[0] - _a_trous(tile, BOX)
     approximate = _approximation(tile.geometry.local())
     for coarse, gain, offset in zip(tile.coarse, gains, offsets, strict=True):
@@ -167,6 +168,7 @@ def _details(low_pass: LowPass, psfs: Sequence[Psf], tile: Tile) -> Iterator[Arr
 
 
 def _add(details: Callable[[Tile], Iterator[Array]], gains: Array, tile: Tile) -> Iterator[Array]:
+    """F_b = M_b + g_b (P - L)."""
     for coarse, detail, gain in zip(tile.coarse, details(tile), gains, strict=True):
         fine = expand(coarse, tile.geometry)
         add_scaled(fine, gain, detail)
@@ -180,6 +182,7 @@ def _multiply(
     spreads: Array,
     tile: Tile,
 ) -> Iterator[Array]:
+    """F_b = M_b + g_b (P - L) M_b / (g_b L + offset_b), which is M_b P_b / L_b."""
     for band, detail in enumerate(details(tile)):
         fine, low = expand(tile.coarse[band], tile.geometry), tile.fine[0] - detail
         low *= float(gains[band])
@@ -189,6 +192,7 @@ def _multiply(
 
 
 def _proportional(gains: Array, means: Array, spread: float, tile: Tile) -> Iterator[Array]:
+    """F_b of `awlp`. In the mean over the bands, a missing one counts with its scene mean."""
     detail = tile.fine[0] - _a_trous(tile, BOX)
     known = np.where(np.isnan(tile.coarse), means[:, None, None], tile.coarse).mean(axis=0)
     known[np.isnan(tile.coarse).all(axis=0)] = np.nan
@@ -291,6 +295,7 @@ def _reduce(tile: Tile) -> Array:
 def _induce(
     gains: Array, offsets: Array, low_gains: Array, low_offsets: Array, tile: Tile
 ) -> Iterator[Array]:
+    """F_b of `indusion`. The `low_` gains and offsets match R P, and the others match P."""
     low, expansion = _reduce(tile), _wavelet(_EXPANSION, tile.geometry)
     for band, coarse in enumerate(tile.coarse):
         missed = coarse - float(low_gains[band]) * low + float(offsets[band] - low_offsets[band])

@@ -48,6 +48,7 @@ def bdsdpc(tiles: Sequence[Tile], psfs: Sequence[Psf]) -> Fusion:
 
 
 def _add_details(shares: Array, tile: Tile) -> Iterator[Array]:
+    """F_b of `bdsdpc`. Row b of `shares` holds g_b, and then each c_bk."""
     for coarse, (gain, *others) in zip(tile.coarse, shares, strict=True):
         weights = np.array([others]) / gain if gain else np.zeros((1, len(others)))
         low = mixed(weights, tile.coarse)[0]
@@ -83,6 +84,7 @@ def broveyhaze(tiles: Sequence[Tile], psfs: Sequence[Psf]) -> Fusion:
 def _modulate(
     intensity: Regression, black: float, hazes: Array, spread: float, varies: bool, tile: Tile
 ) -> Iterator[Array]:
+    """F_b of `broveyhaze`. `black` is h_I. Unless the intensity `varies`, no detail is added."""
     low = intensity.predict(tile.coarse)
     fill_from_pan(low, tile)
     base = expand(low - black, tile.geometry)

@@ -136,6 +136,7 @@ def _replace_partly(
     spread: float,
     tile: Tile,
 ) -> Iterator[Array]:
+    """F_b of `pracs`, with B_b in `blends`, I_b in `intensities`, w in `gains`, c in `shares`."""
     for coarse, blend, intensity, gain, share in zip(
         tile.coarse, blends, intensities, gains, shares, strict=True
     ):
