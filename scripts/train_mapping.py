@@ -44,8 +44,8 @@ def train(rng: np.random.Generator, maps: Sequence[Image], steps: int) -> list[N
         else:
             seen, flaws = flawed(rng, truth, zoom)
             flaws = as_known(rng, seen, flaws)
-        fractions, doubt = Cleaner.of_all([seen], flaws)(seen)
-        start = Probabilities.start(fractions, doubt, zoom, class_affinity([fractions]))
+        fractions, mean_errors = Cleaner.of_all([seen], flaws)(seen)
+        start = Probabilities.start(fractions, mean_errors, zoom, class_affinity([fractions]))
         states.append((truth > 0, start))
     for _ in range(PASSES):
         samples = np.concatenate(

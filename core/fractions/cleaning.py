@@ -30,7 +30,7 @@ from .flaws import ROUNDING, Flaws
 
 WEIGHTS = Path(__file__).with_name("weights") / "cleaning.json"
 GUIDED_WEIGHTS = WEIGHTS.with_name("cleaning_with_older_map.json")
-PASSES = 3
+PASSES = 3  # each has its own trained network
 _PASS_REACH = 2  # cells
 _FILL_REACH = 2  # cells
 REACH = _FILL_REACH + block_kriging.REACH + PASSES * _PASS_REACH
@@ -61,11 +61,11 @@ class Cleaner:
     means: Array
     covariances: Array  # (class, lag), at 0, 1 and 2 cells. White noise is only in the first
     kriging: BlockKriging | None
-    widening: float = 1.0  # of the doubt
+    widening: float = 1.0  # of the mean errors
 
     @classmethod
     def fit(cls, samples: Sequence[Array], flaws: Flaws) -> "Cleaner":
-        """It cleans what is removable, but its doubt is that of all the flaws."""
+        """It cleans what is removable, but its mean error is that of all the flaws."""
         if flaws.exact:
             return cls.of_all(samples, flaws)
         removable = flaws.removable()
@@ -94,7 +94,7 @@ class Cleaner:
         shares = state.seen + fade * (state.shares - state.seen)
         is_noise = (state.shares < _LEAST_SHARE) & (shares < _MOST_NOISE * self.flaws.size)
         shares = _normalised(np.where(is_noise & (shares < shares.max(axis=0)), 0, shares))
-        return with_holes_of(shares, fractions), fade * self.widening * state.doubt
+        return with_holes_of(shares, fractions), fade * self.widening * state.mean_errors
 
 
 class Cleaning:
@@ -107,15 +107,15 @@ class Cleaning:
         kriged = cleaner.kriging(self.seen) if cleaner.kriging else self.seen
         self.restored = (self.seen + cleaner.strength * (kriged - self.seen)).astype(np.float32)
         self.shares = _normalised(self.restored)
-        self.doubt = np.zeros_like(self.shares)
+        self.mean_errors = np.zeros_like(self.shares)
 
     def correct(self, network: Network) -> None:
         corrected = np.empty_like(self.shares)
         for k, features in enumerate(self.features()):
             checkpoint()
             answers = self.unit * network.predict(features.T, 2)
-            change, doubt = answers.T.reshape(2, *corrected.shape[1:])
-            corrected[k], self.doubt[k] = self.shares[k] + change, np.maximum(doubt, 0)
+            change, mean_errors = answers.T.reshape(2, *corrected.shape[1:])
+            corrected[k], self.mean_errors[k] = self.shares[k] + change, np.maximum(mean_errors, 0)
         self.shares = _normalised(corrected)
 
     def features(self) -> Iterator[Array]:
@@ -166,6 +166,7 @@ class Cleaning:
             yield features.reshape(len(planes), -1)
 
     def _guided(self, guide: Guide, scale: float) -> Iterator[list[Array]]:
+        """For each class, the features that compare today's shares with an older map's."""
         kept, expected = guide.kept, guide.expected
         news = [seen - self._blurred(old) for seen, old in zip(self.seen, kept, strict=True)]
         moved = np.abs(self.shares - kept).sum(axis=0) / 2
@@ -221,6 +222,7 @@ def _without_holes(fractions: Array, means: Array) -> Array:
 
 
 def _normalised(values: Array) -> Array:
+    """max(values, 0) over its sum along the classes. Where none is positive, they are equal."""
     values = np.maximum(values, np.float32(0))
     values += np.float32(1e-6) * (values.max(axis=0) == 0)
     return values / sum(values)

@@ -8,7 +8,7 @@ from ..numerics.tile import Array
 from ..sensor.spectra import ring_spectra
 
 ZERO = 1e-3  # a share below which a class counts as absent
-_MOST_WINDOWS = 40_000
+_MOST_WINDOWS = 40_000  # of a sample. It bounds the time
 _MOST_VALUES = 8 * _MOST_WINDOWS  # windows times classes
 _MOST_COUNTED = 5000  # values that are compared with counts
 _COUNTED_ZOOMS = np.array([n for n in range(2, 65) if n % 10])  # whole percent only look counted

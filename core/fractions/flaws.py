@@ -35,10 +35,10 @@ _STILL_SHARED = 0.75  # of the correlation, in the removable part. Tuned on the 
 _UNDONE_BLUR = 0.85  # too much costs more than too little. Tuned on half of the benchmark's maps
 _ERROR_PER_BLUR = 0.4  # RMSE per cell² of blur, on generated maps
 
-_LEAST_CALM_CELLS = 25
+_LEAST_CALM_CELLS = 25  # far from any mixture, for `noise_beside` to tell
 _FAINT = 0.3  # the largest share that may be noise
 _IMPURE = 0.15  # a clear excess of impure cells; noise makes half of the pure ones so
-_NORMAL_QUARTILE = 0.674
+_NORMAL_QUARTILE = 0.674  # deviations: the upper quartile of a normal distribution
 
 
 @dataclass(frozen=True)
@@ -145,7 +145,10 @@ def blur_of(psf: Psf) -> float:
 def noise_beside(fractions: Array, example: Array) -> float:
     """The noise in cells far from any mixture, if an exact example of the same kind is purer there.
 
-    Among a few thin lines, noise otherwise passes for specks.
+        RMSE = (q(fractions) - q(example)) / 0.674
+
+    q is the upper quartile of the share that a cell's main class leaves. Among a few thin lines,
+    noise otherwise passes for specks.
     """
     found, usual = (_faint_shares(one) for one in (fractions, example))
     if min(len(found), len(usual)) < _LEAST_CALM_CELLS:

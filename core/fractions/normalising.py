@@ -7,9 +7,10 @@ import numpy as np
 
 from ..numerics.tile import Array, pooled
 
-_TOLERANCE = 1e-3
-_MOST_FLAGS = 8
-_MOST_CODES = 48
+# These were chosen by trial.
+_TOLERANCE = 1e-3  # of the whole: sums that are off by less count as complete
+_MOST_FLAGS = 8  # distinct values beyond the shares' range, that may be flags
+_MOST_CODES = 48  # distinct values, of a band that may be a class map
 _LEAST_SPECTRA = 30  # cells, below which bands may agree by chance
 _MOST_DARK = 0.05  # the share of an image's values that may be zero or less
 
@@ -124,7 +125,8 @@ def _complete_bands(values: Array) -> list[int]:
     totals = values.sum(axis=0, dtype=float)
     for band in bands if len(bands) > 2 else ():
         rest = (totals - values[band])[(values[band] != 0) & (totals != values[band])]
-        for whole, slack in ((1, _TOLERANCE), (100, 0.1 + 2 * (not (rest % 1).any()))):
+        slack_in_percent = 0.1 if (rest % 1).any() else 2.1  # whole percent were rounded
+        for whole, slack in ((1, _TOLERANCE), (100, slack_in_percent)):
             full, overfull = (np.abs(one - whole) < slack for one in (rest, totals))
             if (
                 len(rest) >= 20

@@ -8,8 +8,8 @@ from ..numerics.filters import blurred
 from ..numerics.tile import Array, on_pixels
 from .probabilities import RESCALINGS, blur_sigma, rescale
 
-_DOUBT = np.float32(0.02)  # lets the evidence overrule a probability of zero
-# The share of a cell in doubt at which its fractions give way by half. Tuned on unmixed images.
+_LEAST_PRIOR = np.float32(0.02)  # lets the evidence overrule a probability of zero
+# The share of a cell in error at which its fractions give way by half. Tuned on unmixed images.
 _UNSURE = np.float32(0.02)
 _UNKNOWN = np.float32(0.2)  # and that at which its detail does
 _POOLING = 0.6  # a deviation, in cells
@@ -18,42 +18,49 @@ _POOLING = 0.6  # a deviation, in cells
 def weigh_evidence(
     values: Array, fractions: Array, likelihoods: Array, rounds: int = RESCALINGS
 ) -> None:
-    """Bayes' rule in place; then again, with the change that it made to each pixel's neighbours."""
-    prior, sigma = values + _DOUBT, blur_sigma(0, values.shape[1] // fractions.shape[1])
+    """Bayes's rule in place; then again, with the change that it made to each pixel's neighbours.
+
+        first  ∝ prior likelihood,      prior = values + 0.02
+        values ∝ prior likelihood (G * first + 0.02) / (G * prior)
+
+    G is a Gaussian, and both are rescaled to the `fractions`. The arrays are (class, row, column).
+    """
+    prior, sigma = values + _LEAST_PRIOR, blur_sigma(0, values.shape[1] // fractions.shape[1])
     values[:] = prior * likelihoods
     rescale(values, fractions, rounds)
     for own, before, likelihood in zip(values, prior, likelihoods, strict=True):
-        own[:] = before * likelihood * (blurred(own, sigma) + _DOUBT) / blurred(before, sigma)
+        own[:] = before * likelihood * (blurred(own, sigma) + _LEAST_PRIOR) / blurred(before, sigma)
     rescale(values, fractions, rounds)
 
 
 def give_way(
-    values: Array, fractions: Array, likelihoods: Array, doubt: Array, weight: float
+    values: Array, fractions: Array, likelihoods: Array, mean_errors: Array, weight: float
 ) -> Array:
     """The fractions, moved toward the means of the posterior by  weight e² / (e² + unsure²).
 
-    e is the share of the cell that is in doubt, so exact fractions stay.
+    e is the share of the cell that is in error, so exact fractions stay.
     """
-    posterior = (values + _DOUBT) * likelihoods
+    posterior = (values + _LEAST_PRIOR) * likelihoods
     posterior /= posterior.sum(axis=0)
-    error = (doubt.sum(axis=0) / 2) ** 2
+    error = (mean_errors.sum(axis=0) / 2) ** 2
     give = weight * error / (error + _UNSURE**2)
     return fractions + give * (cell_means(posterior, fractions.shape[1:]) - fractions)
 
 
-def pool_unknown(values: Array, doubt: Array) -> Array:
+def pool_unknown(values: Array, mean_errors: Array) -> Array:
     """Blurs the probabilities in place, by  e⁴ / (e⁴ + unknown⁴). Returns their new fractions.
 
     Where fractions say little, an image's grain would otherwise become specks.
     """
-    zoom, error = values.shape[1] // doubt.shape[1], (doubt.sum(axis=0) / 2) ** 4
+    zoom, error = values.shape[1] // mean_errors.shape[1], (mean_errors.sum(axis=0) / 2) ** 4
     weights = on_pixels(error / (error + _UNKNOWN**4), zoom)
     for own in values:
         own += weights * (blurred(own, _POOLING * zoom) - own)
-    return cell_means(values, doubt.shape[1:])
+    return cell_means(values, mean_errors.shape[1:])
 
 
 def cell_means(values: Array, shape: tuple[int, ...]) -> Array:
+    """The block means of (class, row, column), on cells of this `shape`."""
     zoom = values.shape[1] // shape[0]
     rows = reduce(np.add, (values[:, n::zoom] for n in range(zoom)))
     return reduce(np.add, (rows[:, :, n::zoom] for n in range(zoom))) / np.float32(zoom**2)

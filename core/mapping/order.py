@@ -114,6 +114,7 @@ def ranks_within(images: Array, side: int) -> Array:
 
 @kernel
 def _rank(image: Array, side: int, ranks: Array) -> None:
+    """(pixels below - pixels above) / valid pixels,  for each pixel within its block of `side`."""
     values = np.empty(side * side, image.dtype)
     for row, column in np.ndindex(image.shape[0] // side, image.shape[1] // side):
         count = 0

@@ -15,12 +15,14 @@ from ..numerics.jit import kernel
 from ..numerics.network import Network
 from ..numerics.tile import Array, Window, cut, pooled
 
-FEATURES = 23
+FEATURES = 23  # that `_describe` gives the network
+START_REACH = 2  # cells: the kriging's window
+PASS_REACH = 2  # cells that one pass sees
+# The networks were trained with the next four.
 GAIN = 4  # between probabilities and the network's units
-PASS_REACH, START_REACH = 2, 2  # in cells
-# The networks were trained with these: the blurs that they see, in cells, and the least in pixels.
-_SIGMAS, _LEAST_SIGMA = (0.22, 0.45), 0.6
-_LEAST = 1e-3
+_SIGMAS = (0.22, 0.45)  # cells: the two blurs that they see
+_LEAST_SIGMA = 0.6  # pixels
+_LEAST = 1e-3  # is added to each corrected probability, so that rescaling can raise it
 RESCALINGS = 6  # rounds of Sinkhorn's scaling
 _PASS_RESCALINGS = 3  # a pass starts nearly balanced
 _BATCH = 7000  # pixels
@@ -30,24 +32,26 @@ _BATCH = 7000  # pixels
 class Probabilities:
     """`values` is (class, row, column), and changes in place. It averages to the fractions.
 
-    `doubt` is the mean error of each fraction.
+    `mean_errors` are those of the fractions.
     """
 
     fractions: Array
-    doubt: Array
+    mean_errors: Array
     affinity: Array
     kriged: Array
     values: Array
 
     @classmethod
-    def start(cls, fractions: Array, doubt: Array, zoom: int, affinity: Array) -> "Probabilities":
+    def start(
+        cls, fractions: Array, mean_errors: Array, zoom: int, affinity: Array
+    ) -> "Probabilities":
         """From area-to-point kriging. A cell without data has all fractions zero."""
         fractions = fractions.astype(np.float32)
         kriged = soft_values(fractions, kriging_weights(zoom))
         values = np.maximum(kriged, 0)
         values += np.float32(0.01)
         rescale(values, fractions)
-        return cls(fractions, doubt, affinity.astype(np.float32), kriged, values)
+        return cls(fractions, mean_errors, affinity.astype(np.float32), kriged, values)
 
     @property
     def zoom(self) -> int:
@@ -77,12 +81,13 @@ class Probabilities:
             rows, columns = cells[:, start : start + step].copy()
             features = np.empty((FEATURES, len(rows) * self.zoom**2), np.float32)
             _describe(
-                k, rows, columns, self.fractions, self.doubt[k], self.affinity, self.kriged[k],
-                self.values[k], near, far, certainty, features,
+                k, rows, columns, self.fractions, self.mean_errors[k], self.affinity,
+                self.kriged[k], self.values[k], near, far, certainty, features,
             )  # fmt: skip
             yield rows, columns, features
 
     def correct(self, network: Network) -> None:
+        """One pass: values = max(values + answer / 4, 0) + 0.001 in mixed cells, then rescaled."""
         near, certainty = self.surroundings()
         for k, values in enumerate(self.values):
             for rows, columns, features in self.features(k, near, certainty):
@@ -92,16 +97,25 @@ class Probabilities:
 
     def part(self, cells: Window, kept: Window) -> "Probabilities":
         fine = (cut(one, cells, kept, self.zoom) for one in (self.kriged, self.values))
-        fractions, doubt = (cut(one, cells, kept) for one in (self.fractions, self.doubt))
-        return Probabilities(fractions, doubt, self.affinity, *fine)
+        fractions, mean_errors = (
+            cut(one, cells, kept) for one in (self.fractions, self.mean_errors)
+        )
+        return Probabilities(fractions, mean_errors, self.affinity, *fine)
 
 
 def blur_sigma(scale: int, zoom: int) -> float:
+    """The deviation in pixels of the near blur, for `scale` 0, or of the far one, for 1."""
     return max(_SIGMAS[scale] * zoom, _LEAST_SIGMA)
 
 
 def class_affinity(samples: Sequence[Array]) -> Array:
-    """How much more often than by chance each class shares a cell with each other, as a log."""
+    """How much more often than by chance each class shares a cell with each other, as a log.
+
+        lift_ij = log((S_ij + 1) / (S_i S_j / S + 1)),      S_ij = Σ f_i f_j over the mixed cells
+
+    S_i and S are the sums of S_ij over the other classes. Each row of the (class, class) result is
+    less its mean, weighted by S_ij, and the diagonal is zero.
+    """
     values = pooled(samples)
     values = values[:, values.max(axis=0) < 1]
     shared = np.einsum("in,jn->ij", values, values, dtype=float) * (1 - np.eye(len(values)))
@@ -111,7 +125,13 @@ def class_affinity(samples: Sequence[Array]) -> Array:
 
 
 def rescale(values: Array, fractions: Array, rounds: int = RESCALINGS) -> None:
-    """Make positive values into probabilities that average to the fractions, in place."""
+    """Makes positive values into probabilities that average to the fractions, in place.
+
+        p_k(s) = a_k values_k(s) b(s),   Σ_k p_k(s) = 1,   mean over a cell of p_k = fraction_k
+
+    a and b come from `rounds` of Sinkhorn's scaling in each cell. Both arrays are (class, row,
+    column).
+    """
     _clear_absent(values, fractions)
     _balance(values, fractions, rounds)
 
@@ -174,7 +194,7 @@ def _correct(image: Array, rows: Array, columns: Array, changes: Array) -> None:
 
 @kernel
 def _describe(
-    k: int, rows: Array, columns: Array, fractions: Array, doubt: Array, affinity: Array,
+    k: int, rows: Array, columns: Array, fractions: Array, mean_errors: Array, affinity: Array,
     kriged: Array, own: Array, near: Array, far: Array, certainty: Array, features: Array,
 ) -> None:  # fmt: skip
     """No feature changes when the map is turned or mirrored. Each spans about -1 to 1."""
@@ -194,7 +214,7 @@ def _describe(
             value = fractions[k, y, x]
             mean, square = mean + value, square + value * value
             mixed, most = mixed + (0 < value < 1), max(most, value)
-        mean, mixed, error = mean / 9, mixed / 9, 6 * np.sqrt(doubt[row, column]) - 1
+        mean, mixed, error = mean / 9, mixed / 9, 6 * np.sqrt(mean_errors[row, column]) - 1
         spread = np.sqrt(max(square / 9 - mean * mean, 0))
         first = n
         for i, j in np.ndindex(zoom, zoom):
@@ -214,13 +234,21 @@ def _describe(
             features[15, m], features[16, m] = 6 * spread - 1, 2 * mixed - 1
             features[21, m] = error
             features[17, m], features[22, m] = 2 * most - 1, size
-    _shapes(near[k], rows, columns, zoom, max(_SIGMAS[0] * zoom, 0.6), features[6:10])
+    _shapes(near[k], rows, columns, zoom, max(_SIGMAS[0] * zoom, _LEAST_SIGMA), features[6:10])
     _shapes(far, rows, columns, zoom, _SIGMAS[1] * zoom, features[10:14])
 
 
 @kernel
 def _shapes(image: Array, rows: Array, columns: Array, zoom: int, sigma: float, out: Array) -> None:
-    """Slope, ridge strength, the bend along the contour, and the Laplacian, in units of sigma."""
+    """Four measures of the image's shape at the pixels of these cells, as (4, pixel).
+
+        slope:      sqrt(z_x² + z_y²)
+        ridge:      sqrt((z_xx - z_yy)² + 4 z_xy²)
+        curvature:  (z_xx z_y² - 2 z_xy z_x z_y + z_yy z_x²) / (z_x² + z_y²)
+        Laplacian:  z_xx + z_yy
+
+    Lengths are in units of `sigma` pixels, and each is scaled to span about -1 to 1.
+    """
     n, (height, width), half = 0, image.shape, np.float32(0.5)
     # The first loop gathers the derivatives, so that the second can be vectorised.
     found = np.empty((5, out.shape[1]), np.float32)

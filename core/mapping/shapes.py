@@ -11,7 +11,7 @@ from ..numerics.network import load_networks
 from ..numerics.tile import Array, Axis, Geometry, Window
 from .probabilities import PASS_REACH, START_REACH, Probabilities, rescale
 
-PASSES = 4
+PASSES = 4  # each has its own trained network
 REACH = 2 * START_REACH + PASS_REACH * PASSES  # in cells
 # Beyond this zoom the probabilities hold no finer detail, so they are interpolated.
 FINEST_ZOOM = 8
@@ -19,12 +19,15 @@ WEIGHTS = Path(__file__).with_name("weights") / "shapes.json"
 
 
 def from_shapes(
-    fractions: Array, doubt: Array, affinity: Array, geometry: Geometry, part: Window
+    fractions: Array, mean_errors: Array, affinity: Array, geometry: Geometry, part: Window
 ) -> Probabilities:
-    """For a part of the geometry's cells."""
+    """The probabilities in a `part` of the geometry's cells: kriging, then the networks' passes.
+
+    The fractions and their mean errors are (class, row, column), and `affinity` is (class, class).
+    """
     zoom, cells = int(geometry.rows.ratio), geometry.cells
     fractions = np.array([filled(image, START_REACH, 0) for image in fractions], np.float32)
-    state = Probabilities.start(fractions, doubt, min(zoom, FINEST_ZOOM), affinity)
+    state = Probabilities.start(fractions, mean_errors, min(zoom, FINEST_ZOOM), affinity)
     for number, network in enumerate(load_networks(WEIGHTS)):
         checkpoint()
         # The passes to come need less and less of the halo.

@@ -12,7 +12,7 @@ from ..fractions.flaws import Flaws
 from ..numerics.tile import Array, Tile, Window, cut, on_pixels, patches, pooled
 from . import order, shapes
 from .appearance import Appearance
-from .decision import favour_for_totals, within_doubt
+from .decision import favour_for_totals, within_errors
 from .evidence import give_way, pool_unknown, weigh_evidence
 from .older_map import OlderMap
 from .order import Order
@@ -20,8 +20,9 @@ from .probabilities import RESCALINGS, class_affinity
 from .soft_then_hard import most_probable
 
 _MARGIN = 2  # cells that each kind of evidence reaches
-# The sample from which all but the flaws are fitted: cells times classes, and pixels times classes.
-_FITTED_SHARES, _FITTED_PROBABILITIES = 400_000, 2_000_000
+# These bound the sample from which all but the flaws are fitted.
+_FITTED_SHARES = 400_000  # cells times classes
+_FITTED_PROBABILITIES = 2_000_000  # pixels times classes
 
 
 @dataclass(frozen=True)
@@ -83,12 +84,12 @@ class Spm:
         return max(fine, cleaner * (cells + 2 * self.halo) ** 2)
 
     def apply(self, tile: Tile, core: Window) -> tuple[Array, Array]:
-        values, fractions, doubt = self._probabilities(tile, core)
+        values, fractions, mean_errors = self._probabilities(tile, core)
         if not self.keep_areas:
             return most_probable(values, fractions), values
         if self.favour is None:
             return allocate(values, class_counts(fractions, self.zoom)), values
-        return within_doubt(values, fractions, doubt, self.favour), values
+        return within_errors(values, fractions, mean_errors, self.favour), values
 
     def describe(self, names: Sequence[str]) -> Iterator[str]:
         if self.appearance:
@@ -123,11 +124,11 @@ class Spm:
     def _probabilities(self, tile: Tile, core: Window) -> tuple[Array, Array, Array]:
         """For the core: probabilities, the fractions that they average to, and their errors."""
         zoom, cells, exact = self.zoom, tile.geometry.cells, self.cleaner.flaws.exact
-        fractions, doubt = self._cleaned(tile)
+        fractions, mean_errors = self._cleaned(tile)
         wide, near = tile.geometry.around(core, self._fine_halo), tile.around(core, self._margin)
         part = near.geometry.cells
         state = shapes.from_shapes(
-            cut(fractions, cells, wide.cells), cut(doubt, cells, wide.cells),
+            cut(fractions, cells, wide.cells), cut(mean_errors, cells, wide.cells),
             self.affinity, wide, part,
         )  # fmt: skip
         values, moved = state.values, state.fractions
@@ -139,16 +140,16 @@ class Spm:
             likelihoods = self.appearance.likelihoods(self._image(near))
             if not exact:
                 weight = self.order.weight_left if self.order else 1.0
-                moved = give_way(values, moved, likelihoods, state.doubt, weight)
+                moved = give_way(values, moved, likelihoods, state.mean_errors, weight)
             if self.order:  # it says where a class lies, and nothing of how much there is
                 likelihoods *= self.order.likelihoods(self._image(near), zoom)
             weigh_evidence(values, moved, likelihoods, order.ROUNDS if self.order else RESCALINGS)
             if not exact:
-                moved = pool_unknown(values, state.doubt)
+                moved = pool_unknown(values, state.mean_errors)
         fractions = cut(fractions, cells, core)
         if not exact:
             fractions = np.where(np.isnan(fractions), np.nan, cut(moved, part, core))
-        return cut(values, part, core, zoom), fractions, cut(doubt, cells, core)
+        return cut(values, part, core, zoom), fractions, cut(mean_errors, cells, core)
 
 
 def older_in(tile: Tile) -> Array:

@@ -9,7 +9,7 @@ from .mixing import Mixing
 from .unmixing import unmix_pixels
 
 _DRAWS = 3000  # spectra, which give the errors to about 2 %
-_MISMATCH = 5
+_MISMATCH = 5  # times brighter or darker than any endmember: the units differ. Chosen by trial
 # Shade and varying classes let a right table gain up to a third, on the benchmark's scenes.
 _CLEARLY_BETTER = 0.55
 

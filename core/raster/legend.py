@@ -14,7 +14,9 @@ from ..numerics.tile import Array
 from .encoding import Encoding
 
 MOST_CLASSES = 255
-_CODE, _COLOUR, _ERROR = "CLASS_CODE", "CLASS_COLOUR", "CLASS_RMSE"
+_CODE = "CLASS_CODE"
+_COLOUR = "CLASS_COLOUR"
+_ERROR = "CLASS_RMSE"
 _COVARIANCE = "CLASS_COVARIANCE"  # with each class, as "code:value code:value"
 
 

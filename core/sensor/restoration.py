@@ -72,7 +72,9 @@ class Restoration:
             least_nugget = sensor_share**2 * _FOOTPRINT_NUGGET * wrong / (1 + wrong)
             if not known.imagery:  # a footprint that was computed is nearly Gaussian
                 least_nugget *= _COMPUTED_ERROR + (1 - _COMPUTED_ERROR) * noise.presence
-            noise = replace(noise.beside(least_nugget), nuggets=sensor_share**2 * noise.nuggets)
+            noise = replace(
+                noise.with_nugget(least_nugget), nuggets=sensor_share**2 * noise.nuggets
+            )
         if intensity and intensity.reliability and known.noise is None:
             intensity = replace(
                 intensity.with_disagreement(residuals),

@@ -29,7 +29,7 @@ from ..tables import Cell, as_csv
 from .rbf_sweep import RbfSweep
 
 MOST_PROBABLE = "spm, KEEP_AREAS=false"
-_CROP = 132
+_CROP = 132  # pixels each way, that the report shows
 
 
 def assessmap(

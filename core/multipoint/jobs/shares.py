@@ -63,13 +63,13 @@ def read_shares(
     legend, zoom = _joined(own, codes, style), round(group.geometry.rows.ratio)
     example = _example_shares(max(images, key=np.size), legend, zoom)
     flaws = fractions.flaws(run, choice, noise_beside(cells, example))
-    cleaned, doubt = run.call(partial(Cleaner.fit(fractions.samples, flaws), cells), 0.03)
+    cleaned, mean_errors = run.call(partial(Cleaner.fit(fractions.samples, flaws), cells), 0.03)
     psf = Psf.of_variance(BOX_VARIANCE + flaws.blur) if flaws.blur else BOX
     return Variable(
         Classes(legend, psf, flaws.exact),
         _widened(cells, legend),
         _widened(cleaned, legend),
-        _LEEWAY * doubt.max(axis=0),
+        _LEEWAY * mean_errors.max(axis=0),
     )
 
 

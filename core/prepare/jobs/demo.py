@@ -23,17 +23,19 @@ from ..results import DemoData
 from .demo_product import write_product
 from .demo_sentinel2 import write_sentinel2
 
-_SIZE, _PATTERN_SIZE = 512, 256
+_SIZE = 512  # pixels each way, of the landscape
+_PATTERN_SIZE = 256  # and of the channels and the texture
 _ORDER = [2, 1, 0, 3, 4, 5]  # red first, so that QGIS shows true colours unasked
 _DISTRICTS = 60
 _DISTRICT_SIGMA = 10  # pixels
 _SEASON_SIGMA = 30  # pixels
 _FLOOD_LEVEL = 200  # metres, at the eastern edge
 _FLOOD_FALL = 25  # metres, of the water's surface across the scene
-_GREENING = np.array(
-    [-0.1, 0, -0.35, 0.2, -0.1, -0.2]
-)  # of each band's logarithm, per unit of growth
-_CORNER, _PIXEL, _CRS = (640_000.0, 5_240_000.0), 5.0, "EPSG:32632"
+# Of each band's logarithm, per unit of growth.
+_GREENING = np.array([-0.1, 0, -0.35, 0.2, -0.1, -0.2])
+_CORNER = (640_000.0, 5_240_000.0)  # metres east and north
+_PIXEL = 5.0  # metres
+_CRS = "EPSG:32632"
 
 
 # Typical of a high-resolution satellite, and of a thermal one.
