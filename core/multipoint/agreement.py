@@ -19,8 +19,8 @@ from .stretch import Stretch
 
 # On a curved scale a pull is a Newton step. These many leave no visible step between cells.
 _CURVED_PULLS = 5
-_CURVED_SHIFTS = 3
-_SCALINGS = 150
+_CURVED_SHIFTS = 3  # of whole cells, on a curved scale. Chosen by trial
+_SCALINGS = 150  # rounds of multiplicative correction. Chosen by trial
 _PROJECTIONS = 20  # onto the coarse data, the bounds and the hard data in turn
 _BOUNDS_TOLERANCE = 2e-5  # of the range
 

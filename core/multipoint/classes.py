@@ -35,17 +35,17 @@ class _Freedom(NamedTuple):
     """How far a realization may stray from the likeliest shapes."""
 
     noise: float  # the deviation of smooth noise, added to the indicators before a vote
-    faith: float  # in the votes, when outlines are redrawn
+    score_weight: float  # in the votes, when outlines are redrawn
     sweeps: float  # of that redrawing
     temperature: float  # of it: at 1, outlines are as ragged as the training image's
 
 
 # At each whole step of looseness. Between them it is interpolated.
 _LADDER = (
-    _Freedom(noise=0.0, faith=6, sweeps=3, temperature=1.0),
-    _Freedom(noise=0.25, faith=1, sweeps=6, temperature=1.0),
-    _Freedom(noise=0.35, faith=0, sweeps=10, temperature=1.0),
-    _Freedom(noise=0.45, faith=0, sweeps=10, temperature=1.35),
+    _Freedom(noise=0.0, score_weight=6, sweeps=3, temperature=1.0),
+    _Freedom(noise=0.25, score_weight=1, sweeps=6, temperature=1.0),
+    _Freedom(noise=0.35, score_weight=0, sweeps=10, temperature=1.0),
+    _Freedom(noise=0.45, score_weight=0, sweeps=10, temperature=1.35),
 )
 
 
@@ -99,8 +99,10 @@ class ClassSimulator:
             for k, channel in enumerate(image, start=len(scores) - len(image)):
                 channel[:] = labels == k
         if data.zoom > 1:
-            outlines, faith = self.outlines.heated(freedom.temperature), freedom.faith
-            outlines.tidy(labels, scores, data.fixed, data.zoom, faith, round(freedom.sweeps), rng)
+            outlines, score_weight = self.outlines.heated(freedom.temperature), freedom.score_weight
+            outlines.tidy(
+                labels, scores, data.fixed, data.zoom, score_weight, round(freedom.sweeps), rng
+            )
         return labels[None]
 
     def _start(self, data: Conditions, rng: np.random.Generator, pasted: Array | None) -> Array:

@@ -10,12 +10,14 @@ from scipy import linalg
 
 from ..base.cancelling import checkpoint
 from ..geostat.interpolators import kriging_weights, soft_values
+from ..geostat.sensor import CLEAR_COVER
 from ..numerics.filters import bridged
 from ..numerics.tile import Array, Geometry
 from ..sensor.by_example import Instrument
-from ..sensor.footprint import CLEAR_COVER, Footprint
+from ..sensor.footprint import Footprint
 
-_RADIUS = 3
+# These were chosen by trial.
+_RADIUS = 3  # cells of the window
 _SIDE = 2 * _RADIUS + 1
 _PRIOR = 8  # the weight of plain kriging, in training cells
 _ENOUGH = 30_000  # windows
@@ -59,10 +61,18 @@ def _placings(image: Array, zoom: int) -> Iterator[Array]:
 
 
 def _fit_band(zoom: int, image: Array, footprint: Footprint, noise: float) -> tuple[Array, float]:
+    """One band's weights, as (zoom, zoom, row, column), and its persistence.
+
+        weights = plain + ((X'X + r I)⁻¹ X' (Y - X plain'))'
+
+    X holds the windows of cells and Y their middle cells' pixels, each scaled by its roughness.
+    `plain` are the weights of area-to-point kriging, toward which the ridge r shrinks. The result
+    is blended with its mean over all turns and mirror images.
+    """
     if zoom == 1:
         return np.pad(np.ones((1, 1, 1, 1)), [(0, 0)] * 2 + [(_RADIUS, _RADIUS)] * 2), 0.0
     plain = np.pad(kriging_weights(zoom)[0], [(0, 0), (0, 0), (1, 1), (1, 1)]).reshape(zoom**2, -1)
-    seen, missed = _exercises(zoom, image, footprint, noise)
+    seen, missed = _training_pairs(zoom, image, footprint, noise)
     if len(seen) < _SIDE**2:
         return plain.reshape(zoom, zoom, _SIDE, _SIDE), 0.0
     # Rough places would otherwise decide alone.
@@ -77,9 +87,8 @@ def _fit_band(zoom: int, image: Array, footprint: Footprint, noise: float) -> tu
     ahead, behind = seen[:, _SIDE**2 // 2 + np.array([[1, _SIDE], [-1, -_SIDE]])].swapaxes(0, 1)
     persistence = -np.sum(ahead * behind) / (np.sum(behind**2) + 1e-12)
     weights = (plain + change).reshape(zoom, zoom, _SIDE, _SIDE)
-    return _DIRECTED * weights + (1 - _DIRECTED) * _undirected(weights), float(
-        np.clip(persistence, 0, 1)
-    )
+    blended = _DIRECTED * weights + (1 - _DIRECTED) * _undirected(weights)
+    return blended, float(np.clip(persistence, 0, 1))
 
 
 def _undirected(weights: Array) -> Array:
@@ -88,13 +97,12 @@ def _undirected(weights: Array) -> Array:
     return (weights + weights.transpose(1, 0, 3, 2)) / 2
 
 
-def _exercises(zoom: int, image: Array, footprint: Footprint, noise: float) -> tuple[Array, Array]:
+def _training_pairs(
+    zoom: int, image: Array, footprint: Footprint, noise: float
+) -> tuple[Array, Array]:
     """Windows of cells, and the pixels of their middle one, both less that cell's value."""
-    seen, missed, rng = (
-        [np.empty((0, _SIDE**2))],
-        [np.empty((0, zoom**2))],
-        np.random.default_rng(0),
-    )
+    seen, missed = [np.empty((0, _SIDE**2))], [np.empty((0, zoom**2))]
+    rng = np.random.default_rng(0)
     for part in _placings(image, zoom):
         checkpoint()
         shape = len(part) // zoom, part.shape[1] // zoom

@@ -9,9 +9,14 @@ from ..numerics.jit import kernel
 from ..numerics.tile import Array
 from .patterns import Patterns
 
-UNKNOWN, HARD, FROZEN, OUTER = range(4)
-_CLUSTER_SAMPLE, _LLOYD_STEPS = 40_000, 15
-_PATH_CHUNK = 1 << 16
+# The states of a pixel.
+UNKNOWN = 0
+HARD = 1  # it is given
+FROZEN = 2  # it was pasted in a pattern's inner part
+OUTER = 3  # it was pasted in a pattern's outer part, and may be pasted over
+_CLUSTER_SAMPLE = 40_000  # patterns. This and the next bound the time of k-means
+_LLOYD_STEPS = 15
+_PATH_CHUNK = 1 << 16  # the most nodes between two checks for a cancel
 
 
 @dataclass(frozen=True)
@@ -80,10 +85,8 @@ class PatternClasses:
                 frozen,
             )  # fmt: skip
             # Late in the path, few nodes are still open.
-            start, step = (
-                start + step,
-                int(_PATH_CHUNK / 32 / max(1 - frozen[0] / len(path), 1 / 64)),
-            )
+            start += step
+            step = int(_PATH_CHUNK / 32 / max(1 - frozen[0] / len(path), 1 / 64))
 
 
 def k_means(points: Array, count: int) -> Array:
@@ -103,6 +106,7 @@ def k_means(points: Array, count: int) -> Array:
 
 @kernel
 def _sum_patterns(training: Array, corners: Array, starts: Array, sums: Array) -> None:
+    """Adds each class's patterns into `sums`, which is (class, channel, row, column)."""
     size = sums.shape[-1]
     for member in range(len(sums)):
         for n in range(starts[member], starts[member + 1]):
@@ -119,6 +123,7 @@ def _paste(
     corners: Array, starts: Array, prototypes: Array, weights: Array, inner: int, by_area: bool,
     frozen: Array,
 ) -> None:  # fmt: skip
+    """The loops of `PatternClasses.paste`, for these `nodes` of the path."""
     channels, size, _, count = prototypes.shape
     (height, width), radius = states.shape, size // 2
     zoom = height // owed.shape[1]
@@ -150,13 +155,16 @@ def _paste(
                     for (k,) in np.ndindex(count):
                         to_soft[k] += abs(lacking[k])
         informed = np.mean(states[top:bottom, left:right] != UNKNOWN)
-        trust = 1 - (frozen[0] / states.size if by_area else informed)
+        soft_weight = 1 - (frozen[0] / states.size if by_area else informed)
         # Both distances are scaled to [0, 1]; their offsets do not move the minimum.
         informed /= to_hard.max() - to_hard.min() + 1e-20
-        trust /= to_soft.max() - to_soft.min() + 1e-20
+        soft_weight /= to_soft.max() - to_soft.min() + 1e-20
         best = 0
         for k in range(count):
-            if informed * (to_hard[k] - to_hard[best]) + trust * (to_soft[k] - to_soft[best]) < 0:
+            if (
+                informed * (to_hard[k] - to_hard[best]) + soft_weight * (to_soft[k] - to_soft[best])
+                < 0
+            ):
                 best = k
         corner = corners[starts[best] + int(draws[n] * (starts[best + 1] - starts[best]))]
         for y in range(top, bottom):

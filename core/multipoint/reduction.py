@@ -14,7 +14,7 @@ _LANDMARKS = 1000  # their graph takes about a second to solve
 # Both are in the range of 10 to 20 that Levina and Bickel (2004) use.
 _NEIGHBOURS = 12  # of a pattern, in the graph
 _DIMENSION_NEIGHBOURS = 15  # of a pattern, for the intrinsic dimension
-MOST_DIMENSIONS = 16
+MOST_DIMENSIONS = 16  # coordinates of a pattern
 _LINEAR_DIMENSIONS = 6  # as many as FILTERSIM has
 
 

@@ -78,6 +78,13 @@ class Splitter:
         return self.krige(self._unexplained(cells, guide)) + _explained(self.slopes, guide)
 
     def frame(self, cells: Array, guide: Array) -> Frame:
+        """The frame of coarse (band, row, column), beside a `guide` on the pixels.
+
+            trend = G * K r + slopes · guide,      r = g(cells) - H slopes · guide
+
+        K is the kriging, and G a Gaussian of `reach` pixels. The roughness is found on the cells,
+        and its logarithm is interpolated.
+        """
         rest, explained = self._unexplained(cells, guide), _explained(self.slopes, guide)
         kriged = self.krige(rest)
         trend = np.array([blurred(one, self.reach) for one in kriged])
@@ -104,6 +111,7 @@ class Splitter:
         return self.measured.instrument.record(own, self.zoom, np.random.default_rng(0)), guide
 
     def _unexplained(self, cells: Array, guide: Array) -> Array:
+        """r = g(cells) - H slopes · guide."""
         stretched = self.measured.stretch(cells)
         if not len(guide):
             return stretched

@@ -15,13 +15,13 @@ import numpy as np
 from ..numerics.filters import blurred
 from ..numerics.tile import Array
 
-OCTAVES = 3
+OCTAVES = 3  # of detail, each with its own gains
 _FINEST_BLUR = 0.8  # pixels
 _MIDDLE_BLUR = 0.25  # cells
 # Empirical: tuned on the simulation benchmark's CRPS and variograms.
 UNTRIED_GAINS = (1.0, 0.2)  # where the training image has no room for a trial
 _ENOUGH_SPREAD = 0.97  # of the error. A trial errs a little more, since it learns from less
-_MOST_GAIN = 2.0
+_MOST_GAIN = 2.0  # on the voted or the fresh detail. Chosen by trial
 
 
 class Moments(NamedTuple):

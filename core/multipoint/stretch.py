@@ -18,13 +18,13 @@ ODD_SHARE = 0.001  # of the pixels at either end, which may be anything and deci
 _NEAR = 0.05  # deviations from an extreme, within which a value lies on it
 _PILE = (0.01, 0.02)  # shares on an extreme, between which it becomes a bound
 _RETREAT = 10  # a bound that the coarse data pass moves this many times as far as they do
-_MOST_PAIRS = 20_000
+_MOST_PAIRS = 20_000  # of neighbouring pixels. It bounds the time
 # A bend is the logarithm of how many times steeper the scale is at a bound than a range from it.
 _BEND_COST = 0.07  # nats a pixel, for a clear bend. Terrain gains less than this
-_CLEAR_BEND = 2.0
+_CLEAR_BEND = 2.0  # the bend at which 63 % of that cost is due. Chosen by trial
 _LEAST_BEND = 0.05  # below which the scale is as good as straight
 _MOST_BEND = 14.0  # what float32 can undo
-_GAP_SHARE = 0.1
+_GAP_SHARE = 0.1  # of the values' gap from a bound, that a pole keeps from it. Chosen by trial
 _PILE_ROOM = 0.05  # of the range. With less, Walker Lake's peaks vary too much
 _TINY = 1e-12
 

@@ -12,10 +12,15 @@ from ..base.cancelling import checkpoint
 from ..numerics.jit import kernel
 from ..numerics.tile import Array
 
-# Tuned on the benchmark's bodies. Longer bridges show as straight whiskers.
-_SPECK_PERCENTILE, _LARGEST_SPECK, _LONGEST_BRIDGE = 35, 60, 5
-_BITS = 1 << np.arange(9).reshape(3, 3)
-_CENTRE = 16
+# These three were tuned on the benchmark's bodies.
+_SPECK_PERCENTILE = 35  # of the training image's bodies by size: smaller ones are specks
+_LARGEST_SPECK = 60  # pixels
+_LONGEST_BRIDGE = 5  # pixels. Longer ones show as straight whiskers
+_BITS = 1 << np.arange(9).reshape(3, 3)  # each pixel's bit in a window's code
+_CENTRE = 16  # the middle pixel's
+# Park and Miller's minimal standard generator, with their later multiplier.
+_MULTIPLIER = 48271
+_MODULUS = 2147483647
 
 
 @dataclass(frozen=True)
@@ -44,13 +49,13 @@ class Outlines:
         scores: Array,
         fixed: Array,
         zoom: int,
-        faith: float,
+        score_weight: float,
         sweeps: int,
         rng: np.random.Generator,
     ) -> None:
         """In place: joins specks to bodies, and redraws outlines without parting any.
 
-        `faith` is the weight of the `scores` beside that of the training image's outlines.
+        `score_weight` is the weight of the `scores` beside that of the training image's outlines.
         """
         for _ in range(3):
             for k, least in enumerate(self.specks):
@@ -62,11 +67,17 @@ class Outlines:
                 _dissolve(labels, places, small, k, fixed, zoom, _PARTS)
                 _join(labels, places[firsts], k, least, fixed, zoom, _LONGEST_BRIDGE, _PARTS)
             seed = int(rng.integers(1, 2**31))
-            _redraw(labels, scores, self.energies, fixed, zoom, _PARTS, sweeps, faith, seed)
+            _redraw(labels, scores, self.energies, fixed, zoom, _PARTS, sweeps, score_weight, seed)
 
 
 def _energies(indicator: Array) -> Array:
-    """The cluster variation (Kikuchi 1951): summed over a map, less the log of its chance."""
+    """The energy of each of the 512 windows, by the cluster variation method (Kikuchi 1951).
+
+        E = -log P(3 x 3) + log P(2 x 3) + log P(3 x 2) - log P(2 x 2)
+
+    P is how often the window, or its top or left part, occurs in the `indicator`. Summed over a
+    map's windows, E is about minus the logarithm of the map's chance.
+    """
     codes = ndimage.correlate(indicator, _BITS.astype(np.float32), mode="constant", cval=np.nan)
     counts = np.bincount(codes[~np.isnan(codes)].astype(int), minlength=512) + 0.05
     every = np.arange(512)
@@ -123,9 +134,13 @@ def _may_take(labels: Array, y: int, x: int, new: int, parts: Array) -> bool:
 @kernel
 def _redraw(
     labels: Array, scores: Array, energies: Array, fixed: Array, zoom: int, parts: Array,
-    sweeps: int, faith: float, state: int,
+    sweeps: int, score_weight: float, state: int,
 ) -> None:  # fmt: skip
-    """Metropolis steps, which swap two pixels on a cell's outlines."""
+    """Metropolis steps, which swap two pixels on a cell's outlines.
+
+    A swap is kept with the chance min(exp(-change), 1). The change is that of the energy, plus
+    `score_weight` times the loss of score.
+    """
     height, width = labels.shape
     edges = np.empty((zoom * zoom, 2), np.int64)
     for _, row, column in np.ndindex(sweeps, height // zoom, width // zoom):
@@ -138,17 +153,19 @@ def _redraw(
                 if not (inside or fixed[y, x]):
                     edges[count, 0], edges[count, 1], count = y, x, count + 1
         for _ in range(4 * count):
-            state = state * 48271 % 2147483647
+            state = state * _MULTIPLIER % _MODULUS
             first, second = state % count, (state >> 15) % count
             y, x, v, u = edges[first, 0], edges[first, 1], edges[second, 0], edges[second, 1]
             a, b = labels[y, x], labels[v, u]
             if a == b or not _may_take(labels, y, x, b, parts):
                 continue
-            change = faith * (scores[a, y, x] - scores[b, y, x] + scores[b, v, u] - scores[a, v, u])
+            change = score_weight * (
+                scores[a, y, x] - scores[b, y, x] + scores[b, v, u] - scores[a, v, u]
+            )
             change += _flip(labels, y, x, b, energies)
-            labels[y, x], state = b, state * 48271 % 2147483647
+            labels[y, x], state = b, state * _MULTIPLIER % _MODULUS
             if _may_take(labels, v, u, a, parts) and (
-                change + _flip(labels, v, u, a, energies) < -np.log(state / 2147483647)
+                change + _flip(labels, v, u, a, energies) < -np.log(state / _MODULUS)
             ):
                 labels[v, u] = a
             else:
@@ -157,6 +174,7 @@ def _redraw(
 
 @kernel
 def _company(labels: Array, y: int, x: int, k: int) -> int:
+    """How many pixels of the 3 x 3 window have class k."""
     code, count = _window(labels, y, x, k, 1), 0
     for bit in range(9):
         count += code >> bit & 1

@@ -13,7 +13,7 @@ from .voting import Scale, patch_size, scales_without
 
 # Of the pieces that a method is tried on.
 _FEWEST_CELLS = 4  # along a side
-_ENOUGH_CELLS = 8
+_ENOUGH_CELLS = 8  # along a side
 _ENOUGH_SIDE = 96  # pixels
 _MOST_HIDDEN = 1 / 4  # of the training images, at one time
 
@@ -35,7 +35,7 @@ class Training:
 
     def varied(self, images: Sequence[Array]) -> Array:
         """These, which lie as the training images do, in one image with the copies allowed."""
-        ways = itertools.product((1, -1)[: 1 + self.mirrored], range(4 if self.turned else 1))
+        ways = itertools.product((1, -1) if self.mirrored else (1,), range(4 if self.turned else 1))
         return stacked(
             [np.rot90(one[..., ::step], turns, (1, 2)) for step, turns in ways for one in images]
         )

@@ -29,12 +29,12 @@ _ROUNDS = (3, 2)  # of voting, with large and with small patches
 _FOCUS = 0.3  # strides: how far votes reach
 _GUIDE_WEIGHT = 3.0  # in matching, beside the residual's 1
 _GUIDE_SHIFT = 0.5  # the share of a guide's level that matching forgives
-_GRAIN_WEIGHT = 1.5
+_GRAIN_WEIGHT = 1.5  # of the channel that holds the local size of the grain. Chosen by trial
 _GRAIN_BLUR = 2.0  # pixels
 _FIRST_REACH = 2.0  # pixels, over which hard data pull the start
 _PIECES = 4  # that are held out for trials
 _TRIES = 3  # realizations of each piece that is held out
-_CLIPPING_ROUNDS = 4
+_CLIPPING_ROUNDS = 4  # of pulling to the cells and clipping in turn. Chosen by trial
 # The training image's pits over a realization's. Terrain has under the first, and imagery over the
 # second.
 _DRAINS = (0.55, 0.75)

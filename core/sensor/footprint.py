@@ -7,7 +7,6 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..geostat import sensor
 from ..geostat.psf import BOX, Psf, rounded_gaussian
 from ..numerics.filters import blur_and_shift_taps, valid_mean
 from ..numerics.separable import Separable, band_matrix, row_sums, scale_rows
@@ -21,8 +20,6 @@ BOX_VARIANCE = Psf("gaussian", 2 / math.pi).variance
 # The share of a footprint that must fall on valid pixels, for its view to be used at all. Below a
 # half, the mean of what is left describes another place.
 USABLE_COVER = 0.5
-# And for it to be fitted to, as for a PSF.
-CLEAR_COVER = sensor.CLEAR_COVER
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base.cancelling import checkpoint
+from ..geostat.sensor import CLEAR_COVER
 from ..numerics.details import (
     absolute_quantiles,
     common_details,
@@ -18,7 +19,7 @@ from ..numerics.details import (
 from ..numerics.filters import blurred, detail, with_holes_of
 from ..numerics.regression import REDUNDANCY, Moments, Regression, mixed
 from ..numerics.tile import Array, Tile
-from .footprint import CLEAR_COVER, Footprint, as_pair
+from .footprint import Footprint, as_pair
 
 # Parameters are the shift down and across in cells, then the blur down and across in cells².
 SHIFT = slice(0, 2)

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geostat.psf import BOX, median_psf
-from ..geostat.sensor import Sensor
+from ..geostat.sensor import CLEAR_COVER, Sensor
 from ..numerics.filters import blur_and_shift_taps, filled, filtered, ramp, with_holes_of
 from ..numerics.regression import mixed
 from ..numerics.tile import Array, Tile
 from ..trend.gains import Gains
 from ..trend.slope_prior import SlopePrior
 from .drift import Drift, share_in_place
-from .footprint import CLEAR_COVER, Footprint, Pair, as_pair
+from .footprint import Footprint, Pair, as_pair
 from .spikes import Spikes
 
 _INTERPOLATION_REACH = 4  # cells: about that of `blur_and_shift_taps`

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
+from ..geostat.sensor import CLEAR_COVER
 from ..numerics.details import common_details
 from ..numerics.filters import blurred, zeroed
 from ..numerics.tile import Array, Tile
-from .footprint import CLEAR_COVER, Footprint
+from .footprint import Footprint
 
 _SEARCH = 24  # cells each way: well beyond the shifts that are corrected, to warn of the others
 _OWN_SEARCH = 3  # cells from the bands' common shift: clouds lie this far apart between bands

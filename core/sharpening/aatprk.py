@@ -143,9 +143,7 @@ class Aatprk:
 
     def apply(self, tile: Tile, products: Collection[str]) -> Iterator[dict[str, Array]]:
         """Each band's result on the pixels, made coherent, and any of its parts that are wanted."""
-        corrections = {
-            psf: CoherenceCorrection.of(tile, psf, self.sensor) for psf in set(self.sensor.psfs)
-        }
+        corrections = CoherenceCorrection.by_psf(tile, self.sensor)
         degraded = {psf: finish.sensor.view(tile.fine) for psf, finish in corrections.items()}
         to_pixels = interpolator(nearest, tile.geometry)
         for coarse, psf, regression, kriging in zip(

@@ -56,9 +56,7 @@ class Atprk:
 
     def apply(self, tile: Tile, products: Collection[str]) -> Iterator[dict[str, Array]]:
         """Each band's result on the pixels, made coherent, and any of its parts that are wanted."""
-        corrections = {
-            psf: CoherenceCorrection.of(tile, psf, self.sensor) for psf in set(self.sensor.psfs)
-        }
+        corrections = CoherenceCorrection.by_psf(tile, self.sensor)
         degraded = {psf: one.sensor.view(tile.fine) for psf, one in corrections.items()}
         for coarse, psf, regression, kriging in zip(
             tile.coarse, self.sensor.psfs, self.regressions, self.krigings, strict=True
@@ -97,6 +95,11 @@ class CoherenceCorrection:
         whole = all(len(axis.pixels) == len(axis.cells) * axis.ratio for axis in tile.geometry)
         coherent = sensor.disjoint and whole and not np.isnan(tile.fine[:1]).any()
         return cls(sensor, coherent or not model.is_exact)
+
+    @classmethod
+    def by_psf(cls, tile: Tile, model: SensorModel) -> dict[Psf, "CoherenceCorrection"]:
+        """One for each PSF that the model's bands have."""
+        return {psf: cls.of(tile, psf, model) for psf in set(model.psfs)}
 
     def __call__(self, fine: Array, coarse: Array) -> None:
         blank_unobserved(fine, coarse, self.sensor.geometry)

@@ -141,9 +141,7 @@ class Dsck:
 
     def apply(self, tile: Tile, products: Collection[str]) -> Iterator[dict[str, Array]]:
         """A cell's pixels use different data, so they miss its value a little. That is kriged."""
-        corrections = {
-            psf: CoherenceCorrection.of(tile, psf, self.sensor) for psf in set(self.sensor.psfs)
-        }
+        corrections = CoherenceCorrection.by_psf(tile, self.sensor)
         seen = {psf: one.sensor.view(tile.fine) for psf, one in corrections.items()}
         for coarse, psf, own in zip(tile.coarse, self.sensor.psfs, self.cokrigings, strict=True):
             fine = own.predict(coarse, seen[psf], tile)

@@ -127,9 +127,7 @@ class Fusion:
 
     def apply(self, tile: Tile, products: Collection[str]) -> Iterator[dict[str, Array]]:
         """Each band's trend + K (z - spikes - H trend) + spikes, made coherent, on the pixels."""
-        corrections = {
-            psf: CoherenceCorrection.of(tile, psf, self.sensor) for psf in set(self.sensor.psfs)
-        }
+        corrections = CoherenceCorrection.by_psf(tile, self.sensor)
         for band, (trend, spikes) in enumerate(self._trends(tile)):
             cells, correct = tile.coarse[band], corrections[self.sensor.psfs[band]]
             residual = cells - spikes - correct.sensor.degrade_everywhere(trend)

@@ -145,9 +145,7 @@ class Ked:
         return self.sensor.restored(tile)
 
     def apply(self, tile: Tile, products: Collection[str]) -> Iterator[dict[str, Array]]:
-        corrections = {
-            psf: CoherenceCorrection.of(tile, psf, self.sensor) for psf in set(self.sensor.psfs)
-        }
+        corrections = CoherenceCorrection.by_psf(tile, self.sensor)
         seen = {psf: one.sensor.view(tile.fine) for psf, one in corrections.items()}
         for coarse, psf, drift in zip(tile.coarse, self.sensor.psfs, self.drifts, strict=True):
             results = drift.predict(coarse, seen[psf], tile, products)

@@ -10,6 +10,7 @@ The potentials ψ make every q_k serve equally often. Without them, smooth patch
 smoothest q, and the image stays smooth. Given ψ, the gradient draws each patch to its choice.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,7 +53,7 @@ class Transport:
         atoms = self._coordinates
         ratios = np.sqrt(np.mean(own**2, axis=0) / (np.mean(atoms**2, axis=0) + 1e-12))
         energies, chosen = atoms**2 @ ratios, np.empty(len(own), int)
-        for batch in np.array_split(rng.permutation(len(own)), -(-len(own) // _BATCH)):
+        for batch in np.array_split(rng.permutation(len(own)), math.ceil(len(own) / _BATCH)):
             checkpoint()
             scores = own[batch] @ atoms.T
             scores += (self._learned - energies) / 2

@@ -24,8 +24,8 @@ from .kinds import Variable
 from .measurements import read_measurements
 from .shares import read_shares
 
-MOST_BYTES = 4e9
-_MOST_AUTOMATIC_CLASSES = 32
+MOST_BYTES = 4e9  # that one realization may need
+_MOST_AUTOMATIC_CLASSES = 32  # whole values, of a training image that is taken as a class map
 _PLAIN = SensorChoice("auto")
 
 

@@ -97,4 +97,5 @@ def _joined(own: Legend, codes: Sequence[int], style: Band) -> Legend:
 
 
 def _widened(cells: Array, legend: Legend) -> Array:
-    return np.concatenate((cells, 0 * cells[:1].repeat(len(legend.codes) - len(cells), axis=0)))
+    absent = np.where(np.isnan(cells[:1]), cells[:1], 0)  # zeros, with the same holes
+    return np.concatenate((cells, absent.repeat(len(legend.codes) - len(cells), axis=0)))

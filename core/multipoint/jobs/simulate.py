@@ -27,7 +27,7 @@ from .hard_data import with_hard_data
 from .inputs import Given, Layers, read_layers
 from .kinds import Classes, Variable
 
-_FEWEST_PATTERNS = 25
+_FEWEST_PATTERNS = 25  # that the training image must hold
 _CLASS_GUIDE = 2  # brings an indicator's deviation to about one
 
 
