@@ -38,12 +38,14 @@ test-qgis:
 	$(QGIS_PYTEST) tests/e2e
 
 # The core tests run again on the oldest libraries that are supported, in two parts for two cores.
+# Slow ones whose code the others run too are left out there.
 test-oldest-methods:
-	$(QGIS_PYTEST) $(addprefix tests/core/,numerics geostat fractions sensor sharpening zones mapping texture multipoint)
+	$(QGIS_PYTEST) $(addprefix tests/core/,numerics geostat fractions sensor sharpening zones mapping texture multipoint) \
+		$(addprefix --ignore=tests/core/,sensor/test_continuity.py mapping/test_training.py)
 
 test-oldest-files:
 	$(QGIS_PYTEST) $(addprefix tests/core/,raster engine prepare assessment test_arrays.py) \
-		--ignore tests/core/engine/test_cluster.py
+		$(addprefix --ignore=tests/core/,engine/test_cluster.py assessment/test_report_in_a_browser.py)
 
 # Other platforms, outside `make test`. Both need micromamba. TESTS holds pytest's arguments.
 test-conda:

@@ -29,13 +29,13 @@ def test_every_qt_name_exists_in_pyqt6():
     for file in FILES:
         nodes = list(ast.walk(ast.parse(file.read_text("utf-8"))))
         imported = {
-            alias.name: node.module.removeprefix("qgis.PyQt.")
+            alias.name: f"{node.module}.{alias.name}".removeprefix("qgis.PyQt.")
             for node in nodes
             if isinstance(node, ast.ImportFrom) and "PyQt" in (node.module or "")
             for alias in node.names
         }
         chains = (names for names in map(dotted, nodes) if names[0] in imported)
-        used += [".".join([imported[names[0]], *names]) for names in chains]
+        used += [".".join([imported[names[0]], *names[1:]]) for names in chains]
     assert "QtCore.QCoreApplication.translate" in used
     for module, *names in (one.split(".") for one in used):
         assert functools.reduce(getattr, names, importlib.import_module(f"PyQt6.{module}"))
