@@ -14,7 +14,7 @@ from .clipping import Surroundings
 from .grid import Grid, reproject_points
 from .zones import ZoneLayer
 
-_USUAL_PIXELS = 2e6  # of a grid whose pixel size the user leaves open
+_USUAL_PIXELS = 1.4e6  # at most, of a grid whose pixel size the user leaves open
 _ROUND_SIZES = (1, 2, 2.5, 5, 10)
 _PIECES = 256  # into which a line across the grid is cut, so that it bends with the projection
 _METRES_PER_DEGREE = 111_320  # on the equator

@@ -12,7 +12,7 @@ from ..numerics.tile import Array, Window
 from .runs import Runs
 
 # It bounds the memory: the solver holds about ten arrays of this size.
-MOST_NODES = 2**21
+MOST_NODES = 1_500_000
 
 
 @dataclass(frozen=True)
