@@ -20,6 +20,8 @@ from ..parameters import Downscaled
 from .covariates import open_alone, open_pair
 from .downscaling import arranged, downscale
 
+_Method = Callable[[Sequence[Tile], Geometry, SensorModel], Model]  # fits a model to the sample
+
 
 @dataclass(frozen=True)
 class Parts:
@@ -55,11 +57,8 @@ def atprk(
     storage: Storage,
     parts: Parts,
 ) -> Downscaled:
-    choice = choice.for_totals() if storage.is_total else choice
-    with Run() as run:
-        scene = arranged(run, open_pair(run, choice, coarse, fine, classes), storage)
-        fit = partial(_fit, run, scene, choice, variogram)
-        return downscale(run, scene, fit, output, storage, parts.products(scene))
+    method = partial(Atprk.fit, variogram=variogram)
+    return with_covariates(method, coarse, fine, classes, output, choice, storage, parts)
 
 
 def aatprk(
@@ -74,19 +73,12 @@ def aatprk(
     storage: Storage,
     parts: Parts,
 ) -> Downscaled:
-    choice = choice.for_totals() if storage.is_total else choice
-    with Run() as run:
-        scene = arranged(run, open_pair(run, choice, coarse, fine, classes), storage)
-
-        def fit(group: Group, tiles: Sequence[Tile]) -> Aatprk:
-            sensor = _sensor(run, scene, choice, group, tiles)
-            return Aatprk.fit(tiles, group.geometry, sensor, variogram, window, block)
-
-        return downscale(run, scene, fit, output, storage, parts.products(scene))
+    method = partial(Aatprk.fit, variogram=variogram, window=window, block=block)
+    return with_covariates(method, coarse, fine, classes, output, choice, storage, parts)
 
 
 def with_covariates(
-    method: Callable[[Sequence[Tile], Geometry, SensorModel], Model],
+    method: _Method,
     coarse: Inputs,
     fine: Inputs | None,
     classes: Inputs | None,
@@ -95,14 +87,10 @@ def with_covariates(
     storage: Storage,
     parts: Parts,
 ) -> Downscaled:
-    """`method` fits a model to the sample."""
     choice = choice.for_totals() if storage.is_total else choice
     with Run() as run:
         scene = arranged(run, open_pair(run, choice, coarse, fine, classes), storage)
-
-        def fit(group: Group, tiles: Sequence[Tile]) -> Model:
-            return method(tiles, group.geometry, _sensor(run, scene, choice, group, tiles))
-
+        fit = partial(_fit, run, scene, choice, method)
         return downscale(run, scene, fit, output, storage, parts.products(scene))
 
 
@@ -118,7 +106,7 @@ def atpk(
     choice = choice.for_totals() if storage.is_total else choice
     with Run() as run:
         scene = arranged(run, open_alone(run, choice, coarse, zoom), storage)
-        fit = partial(_fit, run, scene, choice, variogram)
+        fit = partial(_fit, run, scene, choice, partial(Atprk.fit, variogram=variogram))
         return downscale(run, scene, fit, output, storage, parts.products(scene))
 
 
@@ -126,16 +114,12 @@ def _fit(
     run: Run,
     scene: Scene,
     choice: SensorChoice,
-    variogram: str,
+    method: _Method,
     group: Group,
     tiles: Sequence[Tile],
-) -> Atprk:
-    return Atprk.fit(tiles, group.geometry, _sensor(run, scene, choice, group, tiles), variogram)
-
-
-def _sensor(
-    run: Run, scene: Scene, choice: SensorChoice, group: Group, tiles: Sequence[Tile]
-) -> SensorModel:
-    """The paper's methods take the covariates as they are, where the bands are kept exactly."""
-    model = choice.settle(run, scene, group, tiles).model
-    return replace(model, ground=Ground()) if model.is_exact else model
+) -> Model:
+    """The papers' methods take the covariates as they are, where the bands are kept exactly."""
+    sensor = choice.settle(run, scene, group, tiles).model
+    if sensor.is_exact:
+        sensor = replace(sensor, ground=Ground())
+    return method(tiles, group.geometry, sensor)
