@@ -76,7 +76,7 @@ class Lattice:
     ) -> tuple["Lattice", sparse.csr_matrix]:
         """A lattice of about so many nodes, if that is fewer, and the supports on it."""
         factor = max(1, round(math.sqrt(self.size / nodes)))
-        height, width = (fft.next_fast_len(-(-size // factor), True) for size in self.shape)
+        height, width = (fft.next_fast_len(math.ceil(size / factor), True) for size in self.shape)
         rows, columns = np.divmod(supports.indices, self.shape[1])
         entries = supports.data.copy(), rows // factor * width + columns // factor
         merged = sparse.csr_matrix(

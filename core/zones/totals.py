@@ -3,6 +3,7 @@
 It is dasymetric mapping with learned weights, times a pycnophylactic factor.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,7 +46,7 @@ class Totals:
         logarithms = prior
         if pairs.size and len(prior) > 1:
             zones_per_pair = len(census.amounts) / census.layout.pairs.shape[1]
-            pairs = pairs[:, :: -(-pairs.shape[1] // _MOST_PAIRS)]
+            pairs = pairs[:, :: math.ceil(pairs.shape[1] / _MOST_PAIRS)]
             logarithms = optimize.minimize(
                 _loss,
                 prior,

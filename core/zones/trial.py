@@ -1,5 +1,6 @@
 """Merges neighbouring zones, splits them again by the whole method, and compares."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from ..numerics.tile import Array
 from .census import Census, Model, adding_matrix
 from .surface import Supports
 
+# These were chosen by judgement, and not tuned.
 LEAST_ZONES = 6  # with fewer, a trial says nothing
 _WANTED_PAIRS = 200  # a layer with fewer is merged in several ways
 _MOST_DRAWS = 6
@@ -31,7 +33,7 @@ def merge_and_split(model: Model, census: Census, supports: Supports, is_total: 
     nodes = max(_LEAST_NODES, _NODES_PER_ZONE * count)
     lattice, matrix = supports.lattice.coarsened(supports.matrix, nodes)
     zones, amounts = [], []
-    for _ in range(min(-(-2 * _WANTED_PAIRS // count), _MOST_DRAWS)):
+    for _ in range(min(math.ceil(2 * _WANTED_PAIRS / count), _MOST_DRAWS)):
         pairs = census.layout.matching(rng)
         groups = np.arange(count)
         groups[pairs[1]] = pairs[0]

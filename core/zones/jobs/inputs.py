@@ -26,7 +26,7 @@ from ...raster.views import Canvas, cropped
 from ...raster.zone_grid import grid_over, on_pixels, with_pixel_size
 from ...raster.zones import ZoneLayer, read_zones
 
-MOST_PIXELS = 4_000_000_000  # such a run takes about half an hour
+MOST_PIXELS = 4_000_000_000  # a guard against a mistyped PIXEL_SIZE, chosen by judgement
 # A fine layer that the polygons' bounds fill by at least this share keeps its whole grid.
 _WHOLE_GRID = 0.5
 # How many times over the polygons may cover the grid. Memory grows with it.
